@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.beambits-ready
+PACKAGES := studies flowgraphs solver blocks
+
+.PHONY: run test lint types docs benchmark clean
+
+run: $(READY)
+	$(BIN)/beambits run link
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy does not follow package_dir, so it reads the package through a tree of links.
+types: $(READY)
+	rm -rf build/typed && mkdir -p build/typed/beambits
+	ln -s $(CURDIR)/app/*.py $(addprefix $(CURDIR)/,$(PACKAGES)) build/typed/beambits/
+	MYPYPATH=build/typed $(BIN)/mypy -p beambits
+
+docs: $(READY)
+	$(BIN)/beambits blocks --markdown > docs/blocks.md
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/link.py
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(READY): setup.cfg pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable ".[radio,cluster,hdf5,dev]"
+	touch $@

@@ -1,0 +1,79 @@
+"""Second moments of streams, in double precision."""
+
+from typing import Any
+
+import numpy as np
+
+from beambits.blocks._jit import helper, kernel
+from beambits.blocks._linalg import adjoint, cholesky, product, solve
+from beambits.blocks._mixing import TILE, scratch
+from beambits.blocks._planes import Matrix, Planes, load, load_valid, store
+from beambits.blocks._simd import LANES, cast, total
+
+NO_SYMBOLS: Planes = np.zeros((2, 0, 0), np.float32)
+
+
+@helper
+def _add_moments(first: Planes, second: Planes, count: int, whole: bool, moments: Matrix) -> None:
+    split = first.shape[1]
+    rows = split + second.shape[1]
+    tile = scratch(rows, np.float64)
+    for begin in range(0, count, TILE):
+        size = min(TILE, count - begin)
+        for row in range(rows):
+            source, channel = (first, row) if row < split else (second, row - split)
+            for t in range(0, size, LANES):
+                i, q = load_valid(source, channel, begin + t, count)
+                store(tile, row, t, cast(i, np.float64), cast(q, np.float64))
+        for row in range(rows):
+            for column in range(row + 1):
+                if whole or column < split or column == row:
+                    real = imaginary = cast(0.0, np.float64)
+                    for t in range(0, size, LANES):
+                        ai, aq = load(tile, row, t)
+                        bi, bq = load(tile, column, t)
+                        real = real + ai * bi + aq * bq
+                        imaginary = imaginary + aq * bi - ai * bq
+                    moments[row, column] += complex(total(real), total(imaginary))
+    for row in range(rows):
+        moments[row, row] = moments[row, row].real
+        for column in range(row):
+            moments[column, row] = moments[row, column].conjugate()
+
+
+@kernel
+def add_moments(first: Planes, second: Planes, count: int, whole: bool, moments: Matrix) -> None:
+    """Add Σ z·zᴴ to `moments`, for z = [first; second].
+
+    Unless `whole`, the products between different channels of `second` are skipped.
+    """
+    _add_moments(first, second, count, whole, moments)
+
+
+def decompose(x: Planes, symbols: Planes | None, count: int, whole: bool = True) -> tuple[Matrix, Matrix]:
+    """The Bussgang gain A in x = A·symbols + rest, and the covariance of x.
+
+    The covariance is A·Aᴴ + that of the rest: the symbols' true covariance, the identity, stands in for
+    their sample covariance, which removes most of the sampling error. Unless `whole`, only its diagonal is
+    valid. Without symbols it is the plain sample covariance.
+    """
+    known = NO_SYMBOLS if symbols is None else symbols
+    size = known.shape[1] + x.shape[1]
+    moments = np.zeros((size, size), complex)
+    add_moments(known, x, count, whole, moments)
+    return _regress(moments, known.shape[1], count)
+
+
+@kernel
+def _regress(moments: Matrix, streams: int, count: int) -> tuple[Any, Any]:
+    cross = moments[:streams, streams:].copy()
+    fit = solve(cholesky(moments[:streams, :streams].copy(), 1e-9), cross)
+    gain = adjoint(fit)
+    covariance, explained = product(gain, fit), product(gain, cross)
+    freedom = count
+    for stream in range(streams):
+        freedom -= moments[stream, stream].real > 0
+    for i in range(len(gain)):
+        for j in range(len(gain)):
+            covariance[i, j] += (moments[streams + i, streams + j] - explained[i, j]) * (1 / max(freedom, 1))
+    return gain, covariance

@@ -1,0 +1,22 @@
+"""Blocks for files, GNU Radio's sockets and radios. Their packages are imported only when one opens."""
+
+from beambits.blocks.io.channel_files import FileChannel, read_channels
+from beambits.blocks.io.device import Device
+from beambits.blocks.io.raw import FileSink, FileSource
+from beambits.blocks.io.sigmf_files import SigmfSink, SigmfSource
+from beambits.blocks.io.soapy import SoapyDevice
+from beambits.blocks.io.zmq_streams import ZmqDevice, ZmqSink, ZmqSource
+
+__all__ = [
+    "Device",
+    "FileChannel",
+    "FileSink",
+    "FileSource",
+    "SigmfSink",
+    "SigmfSource",
+    "SoapyDevice",
+    "ZmqDevice",
+    "ZmqSink",
+    "ZmqSource",
+    "read_channels",
+]

@@ -1,0 +1,202 @@
+"""Headerless sample files as GNU Radio's file blocks write them: the channels of a sample lie together."""
+
+import re
+import warnings
+from io import FileIO
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from beambits.blocks._planes import Samples
+from beambits.blocks.base import Block
+from beambits.blocks.errors import BeambitsWarning, InputError
+from beambits.blocks.parameters import FilePath, Positive, Width, param
+from beambits.blocks.vectors import Recording
+
+_ALIASES = {
+    "complex": "cf32",
+    "complex64": "cf32",
+    "complex128": "cf64",
+    "float": "rf32",
+    "fc32": "cf32",
+    "sc16": "ci16",
+}
+
+
+def _datatype(value: Any) -> str:
+    word = str(value).strip().lower()
+    match = re.fullmatch(r"([cr](?:f32|f64|[iu](?:32|16|8)))(_le|_be)?", _ALIASES.get(word, word))
+    if not match:
+        raise ValueError("should be a SigMF type such as cf32_le, ci16_le or cu8")
+    return match[1] if match[1].endswith("8") else match[1] + (match[2] or "_le")
+
+
+Datatype = Annotated[str, PlainValidator(_datatype)]
+
+
+class Codec:
+    """Samples as bytes. An integer type spans ± `full_scale`."""
+
+    def __init__(self, datatype: str, channels: int, full_scale: float) -> None:
+        bits = int(re.sub(r"\D", "", datatype))
+        self.dtype = np.dtype(f"{'>' if datatype.endswith('be') else '<'}{datatype[1]}{bits // 8}")
+        self.rails, self.channels = 2 if datatype[0] == "c" else 1, channels
+        self.item_bytes = self.dtype.itemsize * self.rails * channels
+        self._half = 0 if self.dtype.kind == "f" else 2 ** (bits - 1)
+        self._zero = self._half if self.dtype.kind == "u" else 0
+        self._unit = full_scale / (self._half or 1)
+
+    def decode(self, data: bytes) -> Any:
+        values = (np.frombuffer(data, self.dtype).astype(float) - self._zero) * self._unit
+        return (values.view(complex) if self.rails == 2 else values).reshape(-1, self.channels).T
+
+    def encode(self, x: Samples) -> tuple[bytes, int]:
+        """The bytes, and how many samples did not fit."""
+        values = np.ascontiguousarray(x.T, complex).view(float).reshape(-1, 2) / self._unit
+        kept = values[:, : self.rails]
+        if self._half:
+            values = np.rint(values)
+            kept = np.clip(values[:, : self.rails], -self._half, self._half - 1)
+        unfit = (kept != values[:, : self.rails]).any(axis=1) | values[:, self.rails :].any(axis=1)
+        return (kept + self._zero).astype(self.dtype).tobytes(), int(unfit.sum())
+
+
+def check_finite(samples: Any, path: Path, first: int) -> Any:
+    if not np.isfinite(samples).all():
+        position = first + np.argmin(np.isfinite(samples).all(axis=0))
+        raise InputError(f"{path}: sample {position} is NaN or infinite; is the datatype right?")
+    return samples
+
+
+class FileSource(Recording, type="file_source"):
+    """Streams a raw file, as GNU Radio's File Sink writes it. Frame k begins at sample k · frame length."""
+
+    path: FilePath = param(..., "The file")
+    channels: Width = param(1, "GNU Radio's vector length")
+    datatype: Datatype = param(
+        "cf32_le", "A SigMF type: cf32_le is GNU Radio's complex; ci16_le, cu8, rf32_le, …"
+    )
+    full_scale: Positive = param(1.0, "The value of an integer type's largest code, or of a float's 1")
+
+    def shape(self) -> tuple[int, ...]:
+        self._codec = Codec(self.datatype, self.channels, self.full_scale)
+        if not self.path.is_file():
+            raise InputError(f"{self.path}: no such file", ("path",))
+        self._samples, rest = divmod(self.path.stat().st_size, self._codec.item_bytes)
+        item = f"{self.channels} × {self.datatype} takes {self._codec.item_bytes} bytes"
+        if not self._samples:
+            raise InputError(f"{self.path}: holds no whole sample; {item}", ("path",))
+        if rest:
+            warnings.warn(
+                f"{self.path}: {rest} bytes are left over, as {item}. "
+                "Either the file was cut short, or channels or datatype is wrong",
+                BeambitsWarning,
+                stacklevel=2,
+            )
+        return (self.channels,)
+
+    def _length(self) -> int:
+        return self._samples
+
+    def _read(self, first: int, count: int) -> Any:
+        with open(self.path, "rb") as file:
+            file.seek(first * self._codec.item_bytes)
+            data = file.read(count * self._codec.item_bytes)
+        if len(data) < count * self._codec.item_bytes:
+            raise InputError(f"{self.path}: the file shrank while it was being read")
+        return check_finite(self._codec.decode(data), self.path, first)
+
+
+class FileSink(Block, type="file_sink"):
+    """Streams the data phases to a raw file that GNU Radio's File Source reads.
+
+    After an interrupt the file ends with the last finished frame. A lost frame is written as zeros, so the
+    later ones keep their places. It measures how many samples were `clipped` to fit the type.
+    """
+
+    path: FilePath = param(..., "The file")
+    datatype: Datatype = param("cf32_le", "As for file_source")
+    full_scale: Positive = param(1.0, "As for file_source; 32768 writes DAC codes to ci16_le as they are")
+    overwrite: bool = param(False, "Replace a file that exists")
+
+    outputs = ()
+    _file: FileIO | None = None
+
+    def _paths(self) -> list[Path]:
+        """The samples' file, then any others."""
+        return [self.path]
+
+    def open(self) -> None:
+        self.close()
+        assert self.widths
+        for path in self._paths():
+            if path.exists() and path.stat().st_size and not self.overwrite:
+                raise InputError(f"{path} exists; remove it, or set overwrite: true", ("path",))
+        self._codec = Codec(self.datatype, self.widths[0], self.full_scale)
+        self._layout = self._format()
+        self._paths()[0].parent.mkdir(parents=True, exist_ok=True)
+        self._file = FileIO(self._paths()[0], "w")
+        self._finished = self._written = self._clipped = self._all_clipped = 0
+        self._expected: int | None = None
+
+    def _format(self) -> tuple[Any, ...]:
+        return self.path, self.datatype, self.full_scale, self.widths
+
+    def start(self) -> None:
+        if self._format() != self._layout:
+            raise InputError(
+                f"{self.name!r} cannot change its file or format while open; close the graph first"
+            )
+        self._rewind()
+        self._clipped = 0
+        for number in range(
+            self.frame.number if self._expected is None else self._expected, self.frame.number
+        ):
+            for first in range(0, self.frame.length, 4096):
+                self.process(
+                    np.zeros((self._codec.channels, min(4096, self.frame.length - first)), np.complex64)
+                )
+            self._finish(number, lost=True)
+        self._expected = self.frame.number
+
+    def process(self, x: Samples) -> None:
+        assert self._file
+        data, clipped = self._codec.encode(x)
+        view = memoryview(data)
+        while view:
+            view = view[self._file.write(view) :]
+        self._written, self._clipped = self._written + x.shape[1], self._clipped + clipped
+        self._all_clipped += clipped
+
+    def measure(self) -> dict[str, Any]:
+        if self.frame.length:  # The scheduler asks once, when the frame is complete.
+            self._finish(self.frame.number, lost=False)
+        return {"clipped": self._clipped}
+
+    def _finish(self, number: int, lost: bool) -> None:  # noqa: ARG002
+        self._finished, self._expected = self._written, number + 1
+
+    def _rewind(self) -> None:
+        assert self._file
+        if (
+            self.frame.length
+            and self._file.seekable()
+            and self._file.tell() > self._finished * self._codec.item_bytes
+        ):
+            self._file.seek(self._finished * self._codec.item_bytes)
+            self._file.truncate()
+            self._written = self._finished
+
+    def close(self) -> None:
+        if self._file:
+            with self._file:
+                self._rewind()
+            self._file = None
+            if self._all_clipped:
+                advice = (
+                    "raise full_scale" if self._codec.rails == 2 else "raise full_scale or use a complex type"
+                )
+                message = f"{self.path}: {self._all_clipped} samples did not fit {self.datatype}; {advice}"
+                warnings.warn(message, BeambitsWarning, stacklevel=2)

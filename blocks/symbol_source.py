@@ -1,0 +1,95 @@
+"""Random symbols."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beambits.blocks._jit import kernel
+from beambits.blocks._planes import Planes, store
+from beambits.blocks._random import Key, gaussian_tile, philox
+from beambits.blocks._simd import LANES, cast, where
+from beambits.blocks.base import Block
+from beambits.blocks.errors import InputError
+from beambits.blocks.modulation import BITS, GAUSSIAN, OFF, PSK8_FAR, PSK8_NEAR, Modulations
+from beambits.blocks.parameters import Width, param, per_channel
+
+_SYMBOL_ROWS = 1 << 15
+"""Symbols draw from rows of the generator that Gaussian streams never reach."""
+
+
+class SymbolSource(Block, type="symbol_source"):
+    """Independent symbols of unit power on each stream.
+
+    QAM and PSK are Gray-labelled. With `auto`, each frame's training picks for each stream the largest
+    constellation that meets `target_ber` at the SINR it measures, and drops the streams for which none does.
+
+    >>> SymbolSource(streams=2, modulation="16-QAM")(1000).shape
+    (2, 1000)
+    """
+
+    streams: Width = param(1, "Number of streams")
+    modulation: Modulations = param(
+        "qpsk", "gaussian, bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, auto or off; a list gives one per stream"
+    )
+    target_ber: float = param(1e-3, "The uncoded BER that `auto` stays under", ge=1e-15, le=0.2)
+
+    inputs = ()
+    independent_frames = True
+    _rehearses = True
+    _chosen: NDArray[np.int64] | None = None
+    """The code of each stream in this frame, once training has resolved `auto`."""
+    _used: NDArray[np.bool_] | bool = True
+    """The streams that this frame's design uses."""
+
+    def shape(self) -> tuple[int, ...]:
+        return (self.streams,)
+
+    def _check(self) -> None:
+        per_channel(self.modulation, self.streams, "modulation", "stream")
+
+    def _prepare(self) -> None:
+        names = per_channel(self.modulation, self.streams, "modulation")
+        self._chosen = None
+        self._automatic = [stream for stream, name in enumerate(names) if name == "auto"]
+        self._nominal = np.array([BITS.get(name, GAUSSIAN) for name in names])
+
+    def start(self) -> None:
+        if self._automatic and self._chosen is None and not self.frame.stage:
+            raise InputError("modulation auto needs a flowgraph with a link_meter to measure the SINR at")
+        self._codes = self._nominal * self._used if self._chosen is None else self._chosen
+
+    def _work(self, _: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
+        _draw(self._codes, self._key, start, outputs[0], count)
+
+
+@kernel
+def _draw(codes: NDArray[np.int64], key: Key, start: int, out: Planes, count: int) -> None:
+    gaussian = discrete = False
+    for code in codes:
+        gaussian |= code == GAUSSIAN
+        discrete |= code != GAUSSIAN
+    if gaussian:
+        gaussian_tile(key, start, count, out)
+    for first in range(0, len(codes) if discrete else 0, 16):
+        for t in range(0, count, LANES):
+            words = philox(key, _SYMBOL_ROWS + first // 16, start + t)
+            for stream in range(first, min(first + 16, len(codes))):
+                bits = codes[stream]
+                byte = words[stream // 4 % 4] >> (stream % 4 * 8)
+                if bits == GAUSSIAN:
+                    continue
+                if bits == OFF:
+                    i = q = cast(0.0, np.float32)
+                elif bits == 1:
+                    i, q = cast(byte & 1, np.float32) * 2.0 - 1.0, cast(0.0, np.float32)
+                elif bits == 3:
+                    wide, far = (byte & 4) != 0, cast(PSK8_FAR, np.float32)
+                    i = (cast(byte & 1, np.float32) * 2.0 - 1.0) * where(wide, far, PSK8_NEAR)
+                    q = (cast(byte & 2, np.float32) - 1.0) * where(wide, PSK8_NEAR, far)
+                else:
+                    top = (1 << (bits // 2)) - 1
+                    spacing = math.sqrt(6 / ((1 << bits) - 1))
+                    i = (cast(byte & top, np.float32) - top / 2) * spacing
+                    q = (cast((byte >> 4) & top, np.float32) - top / 2) * spacing
+                store(out, stream, t, i, q)
