@@ -1,0 +1,24 @@
+"""Pure functions from a channel to a `Design`, and the rate and power models that judge one."""
+
+from beambits.solver.design import Design, System
+from beambits.solver.export import export_designs
+from beambits.solver.power import PowerModel
+from beambits.solver.rates import predict_rates
+from beambits.solver.registry import Solver, register_solver, solve, solver_names
+from beambits.solver.storage import load_designs, save_designs
+from beambits.solver.water_filling import water_fill
+
+__all__ = [
+    "Design",
+    "PowerModel",
+    "Solver",
+    "System",
+    "export_designs",
+    "load_designs",
+    "predict_rates",
+    "register_solver",
+    "save_designs",
+    "solve",
+    "solver_names",
+    "water_fill",
+]

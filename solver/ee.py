@@ -1,0 +1,169 @@
+"""Joint design of both ends for the energy efficiency that real converters deliver."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from beambits.blocks._planes import Matrix
+from beambits.blocks._validation import Whole
+from beambits.blocks.errors import InputError
+from beambits.blocks.parameters import Bits, Positive
+from beambits.blocks.phase_shifters import snap
+from beambits.solver import _climb
+from beambits.solver._distortion import MSE
+from beambits.solver._search import Candidate, Search, best_of
+from beambits.solver.admm import Seed
+from beambits.solver.design import Design, System
+from beambits.solver.rates import lmmse_combiner, to_paper_scale
+
+Allowed = Bits | list[Bits]
+_OBJECTIVES = {"efficiency": _climb.EFFICIENCY, "rate": _climb.RATE, "power": _climb.POWER}
+_TABLE_I = list(range(9))
+
+
+def ee(
+    h: Matrix,
+    system: System,
+    *,
+    objective: Literal["efficiency", "rate", "power"] = "efficiency",
+    min_rate: Positive | None = None,
+    max_power: Positive | None = None,
+    dac_bits: Allowed = _TABLE_I,
+    adc_bits: Allowed = _TABLE_I,
+    align: bool = True,
+    restarts: Annotated[Whole, Field(ge=0, le=10_000)] = 0,
+    warm_start: bool = False,
+    seed: Seed = 0,
+    previous: Design | None = None,
+) -> Design:
+    """Phases, baseband, bits, chains and streams of both ends, chosen together."""
+    if objective == "rate" and max_power is None:
+        raise InputError("objective rate needs max_power, the budget in watts", ("objective",))
+    if objective == "power" and min_rate is None:
+        raise InputError("objective power needs min_rate, in bit/s/Hz", ("objective",))
+    allowed = _allowed(dac_bits, "dac_bits"), _allowed(adc_bits, "adc_bits")
+    search = Search(h, system, allowed, (_OBJECTIVES[objective], min_rate or 0.0, max_power or math.inf))
+
+    finalists = _warm(search, previous, align) if warm_start and previous else []
+    finalists = finalists or _cold(search, align)
+    rng = np.random.default_rng(seed) if restarts else None
+    for n in range(restarts):
+        # The first ones vary the leaders' own sizes; later ones take any size.
+        aligned, (tx, rx) = finalists[n % len(finalists)].aligned, finalists[n % len(finalists)].chains
+        if rng and n >= 4 and n % 4 >= 2:
+            tx, rx = (int(rng.integers(limit)) + 1 for limit in search.limits)
+            tx, rx = (min(tx, system.streams),) * 2 if aligned else (tx, rx)
+        rival = search.finish(search.settle(search.start(aligned, tx, rx, rng)), tries=8)
+        finalists[n % len(finalists)] = best_of([finalists[n % len(finalists)], rival])
+    best = best_of(finalists)
+
+    unmet, watts = [], search.watts(best)
+    if max_power and watts > max_power:
+        unmet.append(
+            f"max_power of {max_power:g} W cannot be met: the least this link draws is {watts:.4g} W"
+        )
+    if min_rate and best.rate < min_rate:
+        unmet.append(f"min_rate of {min_rate:g} bit/s/Hz cannot be met: the most found is {best.rate:.4g}")
+    return _design(h, search, best, tuple(unmet))
+
+
+def _allowed(bits: int | list[int], name: str) -> list[int]:
+    values = sorted(set(bits)) if isinstance(bits, list) else [bits]
+    if not any(values):
+        raise InputError(f"{name} must allow at least one resolution above 0", (name,))
+    return values
+
+
+def _walk(first: tuple[int, int], neighbours: Callable, build: Callable) -> list[Candidate]:  # type: ignore[type-arg]
+    """Climb over chain counts until no neighbour is better. Returns all that were tried, best first."""
+    tried, here, last = {first: build(*first)}, first, None
+    while here != last:
+        tried |= {size: build(*size) for size in neighbours(*here) if size not in tried}
+        last, here = here, max(tried, key=lambda size: tried[size].score)
+    return sorted(tried.values(), key=lambda candidate: -candidate.score)
+
+
+def _cold(search: Search, align: bool) -> list[Candidate]:
+    streams, (tx_limit, rx_limit) = search.system.streams, search.limits
+
+    def square(k: int, _: int) -> list[tuple[int, int]]:
+        return [(n, n) for n in (k - 1, k + 1) if 1 <= n <= streams]
+
+    def any_shape(tx: int, rx: int) -> list[tuple[int, int]]:
+        sizes = [(tx + i, rx + j) for i, j in ((-1, -1), (1, 1), (1, 0), (0, 1), (-1, 0), (0, -1))]
+        return [(t, r) for t, r in sizes if 1 <= t <= tx_limit and 1 <= r <= rx_limit]
+
+    def build(aligned: bool) -> Callable[[int, int], Candidate]:
+        return lambda tx, rx: search.settle(search.start(aligned, tx, rx))
+
+    likely = (search.likely_streams(),) * 2
+    families = [_walk(likely, square, build(True))] if align else []
+    free = build(False)(*likely)
+    # Other sizes gain a few percent at most, so they are searched only where that could decide.
+    if not align or search.constrained or any(search.idle) or _near(free, families[0][0], 0.06):
+        families.append(
+            _walk(likely, any_shape, lambda *size: free if size == likely else build(False)(*size))
+        )
+    else:
+        families.append([free])
+    leader = best_of(family[0] for family in families)
+    finalists = []
+    for family in families:
+        close = [c for c in family[:2] if _near(c, leader, 0.02) or search.constrained]
+        coarse = search.system.tx_phase_bits or search.system.rx_phase_bits
+        if close or coarse:
+            finalists.append(best_of(search.finish(c, tries=4) for c in close or family[:1]))
+        else:
+            finalists.append(family[0])
+    return finalists
+
+
+def _near(candidate: Candidate, leader: Candidate, margin: float) -> bool:
+    return candidate.score >= leader.score - margin * abs(leader.score)
+
+
+def _warm(search: Search, previous: Design, align: bool) -> list[Candidate]:
+    """The last design, refined. Nothing if it has gone stale: a fresh start of the likely size beats it."""
+    tx, rx, streams = previous.f_bb.any(axis=1), previous.w_bb.any(axis=1), previous.used_streams
+    sizes = (previous.f_rf.shape, previous.w_rf.shape, len(streams))
+    (rx_antennas, tx_antennas), limits = search.world[0].shape, search.limits
+    if sizes != ((tx_antennas, limits[0]), (rx_antennas, limits[1]), search.system.streams):
+        return []
+    if not (tx.any() and rx.any() and streams.any()):
+        return []
+    aligned = align and bool(previous.info.get("aligned")) and tx.sum() == rx.sum()
+    old = search.candidate(
+        aligned,
+        previous.f_rf.T[tx],
+        previous.w_rf.T[rx],
+        previous.f_bb[tx][:, streams],
+        previous.dac_bits[tx],
+        previous.adc_bits[rx],
+    )
+    warm, likely = search.settle(old), search.likely_streams()
+    fresh = search.settle(search.start(align, likely, likely))
+    return (
+        [search.finish(warm, tries=2)] if _near(warm, fresh, 0.002) and warm.score > _climb.INFEASIBLE else []
+    )
+
+
+def _design(h: Matrix, search: Search, best: Candidate, unmet: tuple[str, ...]) -> Design:
+    """Put the live chains first, and let the others idle."""
+    system, (tx, rx), streams = search.system, best.chains, best.mixer.shape[1]
+    f_rf, w_rf = (
+        np.ones((n, chains), complex) for n, chains in zip(h.shape[::-1], search.limits, strict=True)
+    )
+    f_rf[:, :tx], w_rf[:, :rx] = (beams.T for beams in search.split(best))
+    f_rf, w_rf = snap(f_rf, system.tx_phase_bits), snap(w_rf, system.rx_phase_bits)
+    dac, adc = (np.full(chains, idle) for chains, idle in zip(search.limits, search.idle, strict=True))
+    dac[:tx], adc[:rx] = search.bits(best)
+    gains = 1 - search.world[2][dac[:tx], MSE][:, None]
+    f_bb, w_bb = (np.zeros((chains, system.streams), complex) for chains in search.limits)
+    f_bb[:tx, :streams] = best.mixer / (np.sqrt(gains) if best.aligned else gains)
+    live = (f_rf[:, :tx], f_bb[:tx, :streams], dac[:tx], w_rf[:, :rx], adc[:rx])
+    w_bb[:rx, :streams] = np.eye(rx) if rx == streams else lmmse_combiner(*search.world[:2], *live)
+    info = {"rate": best.rate, "aligned": best.aligned}
+    return Design(f_rf, to_paper_scale(f_rf, f_bb, dac), dac, w_rf, w_bb, adc, unmet=unmet, info=info)
