@@ -1,0 +1,78 @@
+"""95 % confidence intervals with the frame as the independent unit."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Estimate(NamedTuple):
+    """A value and its 95 % interval. The ends are NaN where the frames are too few to tell."""
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def decibels(self) -> "Estimate":
+        return Estimate(*(10 * math.log10(x) if x > 0 else -math.inf if x <= 0 else x for x in self))
+
+
+def _t(freedom: int) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
+def _ratio(tops: Any, bottoms: Any, group: int) -> tuple[float, float, int]:
+    """Σ tops / Σ bottoms, its standard error over groups of frames, and the degrees of freedom."""
+    value = float(tops.sum() / bottoms.sum())
+    groups = len(tops) // group
+    if groups < 2 or not math.isfinite(value):
+        return value, math.nan, 0
+    residuals = np.add.reduceat(tops - value * bottoms, np.arange(groups) * group)
+    return value, math.sqrt(np.sum(residuals**2) * groups / (groups - 1)) / float(bottoms.sum()), groups - 1
+
+
+def mean(values: ArrayLike, group: int = 1) -> Estimate:
+    """Student's interval for the mean of the values that are not NaN.
+
+    Correlated frames count `group` at a time, as batch means.
+    """
+    return ratio(values, np.ones(np.shape(values)), group)
+
+
+def ratio(tops: ArrayLike, bottoms: ArrayLike, group: int = 1) -> Estimate:
+    """Σ tops / Σ bottoms over the frames that have both."""
+    pairs = np.array([tops, bottoms], float)
+    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+    if not pairs[1].sum():
+        return Estimate(math.nan)
+    value, error, freedom = _ratio(pairs[0], pairs[1], group)
+    reach = _t(freedom) * error if freedom else math.nan
+    return Estimate(value, value - reach, value + reach)
+
+
+def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: int = 1) -> Estimate:
+    """Pooled errors per trial, from counts per frame.
+
+    The interval is Clopper and Pearson's for as many independent trials as would vary as much as the frames
+    do (Korn and Graubard, 1998). With no errors nothing varies, and the upper end is the one-sided bound for
+    that many `symbols`: it speaks of the channels that were drawn, not of rarer and worse ones.
+    """
+    from scipy.special import betaincinv
+
+    wrong, tried, sent = (np.nan_to_num(np.asarray(column, float)) for column in (errors, trials, symbols))
+    if not tried.sum():
+        return Estimate(math.nan)
+    value, error, freedom = _ratio(wrong, tried, group)
+    if not value:
+        return Estimate(0.0, 0.0, -math.expm1(math.log(0.05) / sent.sum()))
+    if not freedom:
+        return Estimate(value)
+    worth = (
+        min(value * (1 - value) / error**2 if error else math.inf, tried.sum())
+        * (1.959964 / _t(freedom)) ** 2
+    )
+    high = betaincinv(worth * value + 1, worth * (1 - value), 0.975) if value < 1 else 1.0
+    return Estimate(value, float(betaincinv(worth * value, worth * (1 - value) + 1, 0.025)), float(high))

@@ -1,0 +1,203 @@
+"""What a frame measured, and what a run of frames adds up to."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beambits.blocks._planes import Matrix
+from beambits.flowgraphs import intervals
+from beambits.flowgraphs.intervals import Estimate
+from beambits.solver import Design
+from beambits.solver.rates import MODELS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+
+Columns = Mapping[str, NDArray[Any]]
+
+COUNTS = ("bit_errors", "bits_sent", "symbol_errors", "symbols_sent")
+_BOOKKEEPING = ("frame", "samples", "lost_samples")
+_IN_DECIBELS = ("evm", "estimation_nmse")
+_ALWAYS = ("rate", "power", "energy_efficiency", "ber", "ser", "evm_db", "radiated_power")
+
+
+@dataclass
+class FrameResult:
+    """One frame. Each of its `metrics` is also an attribute: `frame.rate`, `frame.ber`, `frame.sinr`."""
+
+    number: int
+    samples: int = 0
+    metrics: dict[str, Any] = field(default_factory=dict)
+    """What the first link meter measured, and what the design predicts and draws."""
+    blocks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What each other block measured, by its name, and the solver's `info` under `training`."""
+    h: Matrix | None = None
+    """The true channel where a block has it; the estimate where the channel is a radio."""
+    design: Design | None = None
+    """As used: phases on the shifters' grid, and the equalizer multiplied into `w_bb`."""
+    constellation: NDArray[np.complex64] | None = None
+    """The first samples at the first link meter, (streams, samples)."""
+    notes: tuple[str, ...] = ()
+    lost: str | None = None
+    """Why the frame was lost, if it was. It then has no measurements."""
+    lost_samples: int = 0
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["metrics"][name]
+        except KeyError:
+            raise AttributeError(f"this frame has no {name!r}; see its `metrics` for what it has") from None
+
+    def light(self, keep_design: bool) -> "FrameResult":
+        """Without the samples, so that a long run stays small."""
+        blocks = {
+            name: {key: value for key, value in values.items() if key != "samples"}
+            if "samples" in values
+            else values
+            for name, values in self.blocks.items()
+        }
+        if keep_design:
+            return replace(self, blocks=blocks, constellation=None)
+        return replace(self, blocks=blocks, constellation=None, h=None, design=None)
+
+
+def columns_of(frames: Iterable[FrameResult]) -> dict[str, NDArray[Any]]:
+    """One array per scalar measurement. A vector gives `name_0`, `name_1`, …; a block's are `block.name`."""
+    gathered: dict[str, dict[int, Any]] = {}
+    total = 0
+    for row, frame in enumerate(frames):
+        total += 1
+        loss = {"lost": frame.lost, "lost_samples": frame.lost_samples} if frame.lost else {}
+        sections = [("", {"frame": frame.number, "samples": frame.samples, **loss}), ("", frame.metrics)]
+        for prefix, values in [*sections, *((f"{name}.", values) for name, values in frame.blocks.items())]:
+            for key, value in values.items():
+                gathered.setdefault(prefix + key, {})[row] = value
+    columns: dict[str, NDArray[Any]] = {}
+    for name, cells in gathered.items():
+        first = next(iter(cells.values()))
+        if np.ndim(first) > 1 or np.asarray(first).dtype.kind not in "biufU":
+            continue
+        if np.ndim(first) == 0:
+            columns[name] = _column(cells, total)
+            continue
+        widths = set(map(len, cells.values()))
+        if len(widths) == 1:
+            table = _column(cells, total)
+            columns |= {f"{name}_{i}": table[:, i] for i in range(table.shape[1])}
+        else:
+            for i in range(max(widths)):
+                columns[f"{name}_{i}"] = _column({r: v[i] for r, v in cells.items() if i < len(v)}, total)
+    return columns
+
+
+def _column(cells: dict[int, Any], total: int) -> NDArray[Any]:
+    values = np.array(list(cells.values()))
+    if len(values) == total:
+        return values
+    column = (
+        np.zeros((total, *values.shape[1:]), values.dtype)
+        if values.dtype.kind == "U"
+        else np.full((total, *values.shape[1:]), np.nan)
+    )
+    column[list(cells)] = values
+    return column
+
+
+def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
+    """The mean of each numeric column. Error rates are pooled; EVM and NMSE are averaged, then put in dB."""
+    found = {}
+    for name, values in columns.items():
+        prefix, dot, key = name.rpartition(".")
+        if values.dtype.kind == "U" or name in _BOOKKEEPING or key in COUNTS:
+            continue
+        if key in ("ber", "ser") and all(prefix + dot + count in columns for count in COUNTS):
+            wrong_bits, bits, wrong_symbols, symbols = (columns[prefix + dot + count] for count in COUNTS)
+            pair = (wrong_bits, bits) if key == "ber" else (wrong_symbols, symbols)
+            found[name] = intervals.error_rate(*pair, symbols, group)
+        elif key in _IN_DECIBELS:
+            found[f"{name}_db"] = intervals.mean(values, group).decibels()
+        else:
+            found[name] = intervals.mean(values, group)
+    return found
+
+
+@dataclass
+class Result:
+    """A run. The mean of each metric is also an attribute: `result.rate`, `result.energy_efficiency`."""
+
+    seed: int = 0
+    frames: list[FrameResult] = field(default_factory=list, repr=False)
+    """Without their samples, and without channels and designs unless the run kept them."""
+    last: FrameResult | None = field(default=None, repr=False)
+    """The last frame that was not lost, whole."""
+    group: int = 1
+    """Frames that count as one independent draw; above 1 for a correlated channel."""
+
+    def __getattr__(self, name: str) -> float:
+        found = {} if name.startswith("_") else self.estimates()
+        if name not in found:
+            raise AttributeError(f"this run has no {name!r}; see its estimates() for what it has")
+        return found[name].value
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Each scalar measurement, frame by frame."""
+        return columns_of(self.frames)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Each measurement's mean over the frames, with its 95 % confidence interval."""
+        return estimates_of(self.columns(), self.group)
+
+    def table(self) -> "pd.DataFrame":
+        """One row per frame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.columns())
+
+    def notes(self) -> list[str]:
+        """Losses and unmet constraints, each kind once with its first instance."""
+        kinds: Counter[str] = Counter()
+        examples: dict[str, str] = {}
+        for frame in self.frames:
+            for note in (*frame.notes, *([f"lost: {frame.lost}"] if frame.lost else [])):
+                kinds[note.partition(":")[0]] += 1
+                examples.setdefault(note.partition(":")[0], f"frame {frame.number}, {note}")
+        return [
+            f"{count} of {len(self.frames)} frames; first {examples[kind]}" for kind, count in kinds.items()
+        ]
+
+    def summary(self) -> dict[str, Any]:
+        """What `run --json` prints. A figure that is undefined or infinite is None."""
+        columns = self.columns()
+        found = {**dict.fromkeys(_ALWAYS, Estimate(math.nan)), **estimates_of(columns, self.group)}
+        headline = {name: estimate for name, estimate in found.items() if "." not in name}
+        lost = sum(frame.lost is not None for frame in self.frames)
+        return {
+            "format": FORMAT,
+            "version": version("beambits"),
+            "seed": self.seed,
+            "frames": len(self.frames) - lost,
+            "lost_frames": lost,
+            "lost_samples": sum(frame.lost_samples for frame in self.frames),
+            **{
+                name: _finite(e.value)
+                for name, e in headline.items()
+                if name.removesuffix("_rate") not in MODELS
+            },
+            **{name: int(np.nansum(columns[name])) for name in COUNTS if name in columns},
+            "predicted_rate": {m: _finite(found.get(f"{m}_rate", Estimate(math.nan)).value) for m in MODELS},
+            "intervals": {name: [_finite(e.low), _finite(e.high)] for name, e in headline.items()},
+            "blocks": {name: _finite(e.value) for name, e in found.items() if "." in name},
+            "notes": self.notes(),
+        }
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
