@@ -1,0 +1,5 @@
+"""`python -m beambits`"""
+
+from beambits.cli import main
+
+main()

@@ -1,0 +1,205 @@
+"""The command line. Each command imports what it needs, so that `--help` stays quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from beambits import __version__
+
+app = typer.Typer(
+    help="Millimetre-wave hybrid MIMO links with real, variable-resolution converters.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Source = Annotated[str, Argument(metavar="FLOWGRAPH", help="A YAML file, or a bundled name such as link.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="NAME=VALUE", help="Set a variable, BLOCK.PARAMETER or solver.OPTION. Repeatable."
+    ),
+]
+Plugins = Annotated[
+    list[str] | None,
+    Option(
+        "--plugin", metavar="FILE.py", help="Run a file, or import a module, that defines blocks or solvers."
+    ),
+]
+Folder = Annotated[
+    Path, Option("--out", metavar="DIR", help="Folder for the results. The same command resumes.")
+]
+Workers = Annotated[int | None, Option(min=1, max=1024, help="Local processes. Default: one per core.")]
+Cluster = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Snr = Annotated[float, Option(help="1 / noise variance per receive antenna, in dB.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"beambits {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None: ...
+
+
+@app.command()
+def run(
+    flowgraph: Source,
+    settings: Settings = None,
+    frames: Annotated[
+        int | None, Option(min=1, help="Frames to run. Default: the file's count, or 100.")
+    ] = None,
+    seed: Annotated[
+        int | None, Option(min=0, help="Seed of all randomness. Default: the file's, or 0.")
+    ] = None,
+    workers: Annotated[int, Option(min=1, max=1024, help="Processes. The results do not depend on it.")] = 1,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")] = False,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write per-frame CSV, the flowgraph and a figure.")
+    ] = None,
+    save_designs: Annotated[
+        Path | None, Option(metavar="FILE.npz", help="Save channels and designs.")
+    ] = None,
+    plugins: Plugins = None,
+) -> None:
+    """Simulate a flowgraph frame by frame."""
+    from beambits import _running
+
+    graph = _running.load_graph(flowgraph, settings, plugins, seed)
+    raise typer.Exit(_running.run(graph, flowgraph, frames, workers, as_json, out, save_designs))
+
+
+@app.command()
+def solve(
+    channels: Annotated[Path, Argument(metavar="CHANNELS", help="An .npy, .npz, .mat or HDF5 file.")],
+    tx_chains: Annotated[int, Option(help="Transmit RF chains.")],
+    rx_chains: Annotated[int, Option(help="Receive RF chains.")],
+    streams: Annotated[int, Option(help="Data streams, at most.")],
+    snr_db: Snr,
+    out: Annotated[Path, Option(metavar="FILE.npz", help="Where to save the designs.")],
+    solver: Annotated[
+        str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")
+    ] = "ee",
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME=VALUE", help="A solver option, power.TERM, tx_phase_bits or rx_phase_bits."
+        ),
+    ] = None,
+    variable: Annotated[str | None, Option(help="The array's name, if the file holds several.")] = None,
+    axes: Annotated[str | None, Option(metavar="rx,tx,frame", help="The array's axes, in order.")] = None,
+    select: Annotated[list[str] | None, Option(metavar="AXIS=INDEX", help="Pick along another axis.")] = None,
+    normalize: Annotated[
+        bool, Option("--normalize", help="Scale the channels to unit mean entry power.")
+    ] = False,
+    plugins: Plugins = None,
+) -> None:
+    """Design the link for each channel in a file."""
+    from beambits import _solving
+
+    sizes = {"tx_chains": tx_chains, "rx_chains": rx_chains, "streams": streams, "snr_db": snr_db}
+    reading = {"variable": variable, "axes": axes, "normalize": normalize}
+    raise typer.Exit(_solving.solve(channels, reading, select, sizes, solver, settings, plugins, out))
+
+
+@app.command()
+def sweep(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="A YAML file, or a bundled name such as aqnm-rate.")
+    ],
+    out: Folder,
+    workers: Workers = None,
+    scheduler: Cluster = None,
+    plugins: Plugins = None,
+) -> None:
+    """Run a study: a flowgraph over a grid of settings and solvers."""
+    from beambits import _sweeping
+
+    raise typer.Exit(_sweeping.sweep(study, out, workers, scheduler, plugins))
+
+
+@app.command()
+def paper(
+    out: Folder,
+    figures: Annotated[
+        list[str] | None, Argument(metavar="[FIGURE]...", help="2 to 10. Default: all.")
+    ] = None,
+    frames: Annotated[int, Option(min=1, help="Channel realizations per point.")] = 1000,
+    workers: Workers = None,
+    scheduler: Cluster = None,
+) -> None:
+    """Regenerate the experiments of the paper's Figures 2 to 10."""
+    from beambits import _sweeping
+
+    raise typer.Exit(_sweeping.paper(figures, out, frames, workers, scheduler))
+
+
+@app.command()
+def check(flowgraph: Source, settings: Settings = None, plugins: Plugins = None) -> None:
+    """Validate a flowgraph and show it. Nothing runs."""
+    from beambits import _report, _running
+
+    _report.show_graph(_running.load_graph(flowgraph, settings, plugins), flowgraph)
+
+
+@app.command()
+def blocks(
+    kind: Annotated[
+        str | None, Argument(metavar="[TYPE]", help="Show this type's ports and parameters.")
+    ] = None,
+    markdown: Annotated[bool, Option("--markdown", help="Print the reference page.")] = False,
+    plugins: Plugins = None,
+) -> None:
+    """List the block types, or describe one."""
+    from beambits import _reference, _running
+
+    _running.load_plugins(plugins)
+    _reference.show(kind, markdown)
+
+
+@app.command()
+def new(
+    name: Annotated[
+        str | None, Argument(metavar="NAME", help="A bundled flowgraph or study. Default: list them.")
+    ] = None,
+) -> None:
+    """Copy a bundled flowgraph or study here, to edit."""
+    from beambits import _reference
+
+    _reference.copy_bundled(name)
+
+
+@app.command()
+def export(
+    designs: Annotated[Path, Argument(metavar="DESIGNS.npz", help="From solve, or from run --save-designs.")],
+    snr_db: Snr,
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv or .json file.")],
+    phase_bits: Annotated[int, Option(help="Width of the phase words.")] = 8,
+) -> None:
+    """Write designs as converter codes, gains and phase words."""
+    from beambits.solver import export_designs, load_designs
+
+    export_designs(out, *load_designs(designs), snr_db=snr_db, phase_bits=phase_bits)
+    typer.echo(f"Wrote {out}", err=True)
+
+
+def main() -> None:
+    """Exit status: 0 done, 1 failed or partly failed, 2 bad input, 130 interrupted."""
+    import os
+
+    # The matrices are small: BLAS threads would only slow the start and crowd the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from beambits._messages import explained
+
+    with explained():
+        app(prog_name="beambits")

@@ -1,0 +1,17 @@
+# The paper's Figure 5b: EE against receive chains.
+# Table I's 5 receive antennas cannot feed more than 5 chains, so there are 10.
+format: 1
+flowgraph: link
+variables: {rx_antennas: 10}
+grid:
+  rx_chains: [5, 6, 8, 10]
+solvers:
+  ee:
+  admm:
+  admm-printed: {delta_step: numba}
+  hybrid 1-bit: {solver: uniform, bits: 1}
+  hybrid 8-bit: {solver: uniform, bits: 8}
+  digital 8-bit: {solver: digital}
+  omp 4-bit: {solver: omp, bits: 4}
+  altmin 4-bit: {solver: altmin, bits: 4}
+stop: {frames: 1000}
