@@ -8,6 +8,11 @@ import numpy as np
 from beambits.blocks._jit import helper, reordering
 
 
+def conjugate_transpose(a: Any) -> Any:
+    """aᴴ in C order, for Python callers."""
+    return np.conjugate(a.T, order="C")
+
+
 @helper
 def product(a: Any, b: Any) -> Any:
     """a · b"""
@@ -15,7 +20,7 @@ def product(a: Any, b: Any) -> Any:
     for i in range(a.shape[0]):
         for k in range(a.shape[1]):
             weight = a[i, k]
-            for j in range(b.shape[1]):
+            for j in range(b.shape[1] if weight != 0 else 0):
                 out[i, j] += weight * b[k, j]
     return out
 
@@ -89,7 +94,7 @@ def inner(a: Any, b: Any) -> Any:
     for k in range(a.shape[0]):
         for i in range(a.shape[1]):
             weight = a[k, i].conjugate()
-            for j in range(b.shape[1]):
+            for j in range(b.shape[1] if weight != 0 else 0):
                 out[i, j] += weight * b[k, j]
     return out
 

@@ -7,17 +7,17 @@ from numpy.typing import NDArray
 
 from beambits.blocks._jit import helper, inlined, kernel
 from beambits.blocks._planes import Planes, inside, load, store
-from beambits.blocks._random import Key, gaussian_tile
+from beambits.blocks._random import SKEW, Key, gaussian_tile
 from beambits.blocks._simd import LANES, cast, total, where
 
-TILE = 256
+TILE = 512
 """Samples that a kernel handles at a time where it needs scratch space, which then stays in cache."""
 
 
 @helper
-def scratch(channels: int, dtype: Any) -> Any:
+def scratch(channels: int) -> Any:
     """Uninitialized planes for one tile."""
-    return np.empty((2, channels, TILE + 16), dtype)
+    return np.empty((2, channels, TILE + SKEW + 16), np.float32)
 
 
 @inlined
@@ -44,14 +44,14 @@ def multiply(matrix: NDArray[np.complex64], x: Planes, out: Planes, count: int) 
 @kernel
 def add_white_noise(deviations: NDArray[np.float32], key: Key, start: int, out: Planes, count: int) -> None:
     """out += deviations · white noise of unit power, channel by channel."""
-    white = scratch(len(deviations), np.float32)
+    white = scratch(len(deviations))
     for first in range(0, count, TILE):
         size = min(TILE, count - first)
-        gaussian_tile(key, start + first, size, white)
+        skew = gaussian_tile(key, start + first, size, white)
         for channel in range(len(deviations)):
             for t in range(0, size, LANES):
                 i, q = load(out, channel, first + t)
-                ni, nq = load(white, channel, t)
+                ni, nq = load(white, channel, skew + t)
                 store(out, channel, first + t, i + ni * deviations[channel], q + nq * deviations[channel])
 
 
@@ -59,14 +59,14 @@ def add_white_noise(deviations: NDArray[np.float32], key: Key, start: int, out: 
 def add_noise(shaping: NDArray[np.complex64], key: Key, start: int, out: Planes, count: int) -> None:
     """out += shaping · white noise of unit power"""
     rows, columns = shaping.shape
-    white = scratch(columns, np.float32)
+    white = scratch(columns)
     for first in range(0, count, TILE):
         size = min(TILE, count - first)
-        gaussian_tile(key, start + first, size, white)
+        skew = gaussian_tile(key, start + first, size, white)
         for t in range(0, size, LANES):
             for row in range(rows):
                 i, q = load(out, row, first + t)
-                i, q = _add_row(shaping, row, columns, white, t, i, q)
+                i, q = _add_row(shaping, row, columns, white, skew + t, i, q)
                 store(out, row, first + t, i, q)
 
 

@@ -49,6 +49,15 @@ def from_samples(samples: NDArray[Any]) -> Planes:
 
 
 @kernel
+def copy(source: Planes, target: Planes, offset: int, count: int) -> None:
+    """The first `count` samples of `source` go to `target` from sample `offset` on."""
+    for rail in range(2):
+        for channel in range(source.shape[1]):
+            for t in range(count):
+                target[rail, channel, np.uint64(offset + t)] = source[rail, channel, t]
+
+
+@kernel
 def _interleave(planes: Planes, pairs: NDArray[np.float32]) -> None:
     for channel in range(pairs.shape[0]):
         for t in range(pairs.shape[1] // 2):

@@ -3,8 +3,8 @@
 A number is a pure function of where it is used, so chunks, workers and frame order cannot change it:
 
     key       64 bits   hash of the seed and the block's name
-    counter   48 bits   sample within the frame
-              16 bits   row: a pair of channels for noise, sixteen streams for symbols
+    counter   48 bits   position in the frame: each serves 2 Gaussians or 16 symbols
+              16 bits   row: the channel or stream
               32 bits   frame
               32 bits   stage: 0 for data, others for training bursts
 """
@@ -17,11 +17,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.blocks._jit import helper, inlined
+from beambits.blocks._jit import helper, inlined, kernel
+from beambits.blocks._planes import store
 from beambits.blocks._simd import LANES, cast, lanes, sqrt, view, where, write
 
 Key = tuple[int, int, int, int]
 """The two key words, the frame and the stage."""
+
+SKEW, BYTE_SKEW = 2 * LANES, 16 * LANES
 
 _WORD = 0xFFFFFFFF
 
@@ -33,10 +36,10 @@ def key_words(seed: int, name: str) -> tuple[int, int]:
 
 
 @inlined
-def philox(key: Key, row: int, sample: int) -> tuple[Any, Any, Any, Any]:
-    """Four 32-bit words for each of the samples from `sample` on."""
+def philox(key: Key, row: int, first: int) -> tuple[Any, Any, Any, Any]:
+    """Four 32-bit words for each of the positions from `first` on."""
     k0, k1, frame, stage = key
-    position = lanes(np.int64) + sample
+    position = lanes(np.int64) + first
     # Words ride in the low half of 64-bit lanes, where one instruction gives the whole product.
     a, b, c, d = position, (position >> 32) | (row << 16), cast(frame, np.int64), cast(stage, np.int64)
     for turn in range(10):
@@ -76,20 +79,32 @@ def _minus_log(x: Any) -> Any:
     return halvings * math.log(2) + s * (2.0 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
 
 
-@helper
-def gaussian_tile(key: Key, sample: int, count: int, tile: Any) -> None:
-    """Fill `count` samples of every channel of the planes `tile` with unit-power Gaussians."""
-    channels = tile.shape[1]
-    for channel in range(0, channels, 2):
-        for t in range(0, count, LANES):
-            a, b, c, d = philox(key, channel // 2, sample + t)
+@kernel
+def gaussian_tile(key: Key, sample: int, count: int, tile: Any) -> int:
+    """Fill every channel of the planes `tile` with unit-power Gaussians for `count` samples from `sample` on.
+
+    One call of the generator makes two vectors of them, so the tile starts up to `SKEW` samples early.
+    Returns how many.
+    """
+    skew = sample % SKEW
+    for channel in range(tile.shape[1]):
+        for t in range(0, skew + count, SKEW):
+            a, b, c, d = philox(key, channel, (sample - skew + t) // 2)
             i, q = box_muller(a, b)
-            write(tile, 0, channel, t, i)
-            write(tile, 1, channel, t, q)
-            if channel + 1 < channels:
-                i, q = box_muller(c, d)
-                write(tile, 0, channel + 1, t, i)
-                write(tile, 1, channel + 1, t, q)
+            store(tile, channel, t, i, q)
+            i, q = box_muller(c, d)
+            store(tile, channel, t + LANES, i, q)
+    return skew
+
+
+@helper
+def random_bytes(key: Key, row: int, sample: int, count: int, words: Any) -> int:
+    """As `gaussian_tile`, with one byte per sample in the int32 `words`, which start up to `BYTE_SKEW` early."""
+    skew = sample % BYTE_SKEW
+    for t in range(0, skew + count, BYTE_SKEW):
+        for n, word in enumerate(philox(key, row, (sample - skew + t) // 16)):
+            write(words, 0, 0, t // 4 + n * LANES, word)
+    return skew
 
 
 @helper

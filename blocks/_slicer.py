@@ -20,6 +20,16 @@ _TILE = 512
 
 
 @kernel
+def clear(codes: Any, sums: Any, counts: Any) -> None:
+    """Zero the sums, and those bins that the streams' constellations use."""
+    for stream, bits in enumerate(codes):
+        for column in range(COLUMNS):
+            sums[stream, column] = 0
+        for cell in range(BINS * (0 if bits <= 0 else 6 if bits == 3 else 1 << max(bits // 2, 1))):
+            counts[stream, cell] = 0
+
+
+@kernel
 def fit_scales(received: Planes, sent: Planes, count: int) -> Any:
     """For each stream, the gain that its samples are divided by, and the bins per unit after that."""
     gains = np.ones(sent.shape[1], np.complex128)
@@ -50,6 +60,12 @@ def _level(value: Any, per_unit: float, top: int) -> Any:
 
 
 @inlined
+def _sent_level(value: Any, per_unit: float, top: int) -> Any:
+    """A true symbol needs no clamping; the mask keeps a false one within the bins."""
+    return cast(value * per_unit + (top + 1) / 2, np.int32) & top
+
+
+@inlined
 def _bin(label: Any, soft: Any, density: float) -> Any:
     return label * BINS + cast(minimum(maximum(soft * density + BINS / 2, 0.0), BINS - 1), np.int32)
 
@@ -65,6 +81,12 @@ def _psk_soft(rail: Any, other: Any) -> Any:
     near, far = absolute(other) * PSK8_NEAR, absolute(other) * PSK8_FAR
     positive = maximum(rail * PSK8_FAR + near, rail * PSK8_NEAR + far)
     return (positive - maximum(near - rail * PSK8_FAR, far - rail * PSK8_NEAR)) * 0.5
+
+
+@inlined
+def _count(cells: Any, size: int, histogram: Any) -> None:
+    for t in range(size):
+        histogram[np.uint32(cells[np.uint64(t)])] += 1
 
 
 @kernel
@@ -108,7 +130,7 @@ def slice_streams(
                     write(cells, 0, 1, t, _bin(b + 2, _psk_soft(uq, ui), density))
                     write(cells, 0, 2, t, _bin(c + 4, absolute(ui) - absolute(uq), density))
                 else:
-                    a, b = _level(xi, per_unit, top), _level(xq, per_unit, top)
+                    a, b = _sent_level(xi, per_unit, top), _sent_level(xq, per_unit, top)
                     flips = a ^ _level(ri, per_unit, top)
                     if bits > 1:
                         flips |= (b ^ _level(rq, per_unit, top)) << 8
@@ -118,8 +140,7 @@ def slice_streams(
                     write(cells, 0, 1, t, _bin(b, uq, density))
                 errors += wrong + (minimum(wrong, 1) << 16)
             for row in range(bits if bits <= 3 else 2):
-                for t in range(size):
-                    histogram[np.uint32(cells[0, row, t])] += 1
+                _count(cells[0, row], size, histogram)
             sums[stream, SYMBOL_POWER] += total(symbol_power)
             sums[stream, ERROR_POWER] += total(error_power)
             sums[stream, CROSS_REAL] += total(real)

@@ -4,22 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._jit import helper, kernel
-from beambits.blocks._linalg import adjoint, cholesky, product, solve
-from beambits.blocks._mixing import TILE, scratch
+from beambits.blocks._jit import kernel
+from beambits.blocks._linalg import adjoint, cholesky, overlap, product, solve
 from beambits.blocks._planes import Matrix, Planes, load, load_valid, store
 from beambits.blocks._simd import LANES, cast, total
 
+_TILE = 256
 NO_SYMBOLS: Planes = np.zeros((2, 0, 0), np.float32)
 
 
-@helper
-def _add_moments(first: Planes, second: Planes, count: int, whole: bool, moments: Matrix) -> None:
+@kernel
+def add_moments(first: Planes, second: Planes, count: int, whole: bool, moments: Matrix) -> None:
+    """Add Σ z·zᴴ to `moments`, for z = [first; second].
+
+    Unless `whole`, the products between different channels of `second` are skipped.
+    """
     split = first.shape[1]
     rows = split + second.shape[1]
-    tile = scratch(rows, np.float64)
-    for begin in range(0, count, TILE):
-        size = min(TILE, count - begin)
+    tile = np.empty((2, rows, _TILE + 8))
+    for begin in range(0, count, _TILE):
+        size = min(_TILE, count - begin)
         for row in range(rows):
             source, channel = (first, row) if row < split else (second, row - split)
             for t in range(0, size, LANES):
@@ -41,15 +45,6 @@ def _add_moments(first: Planes, second: Planes, count: int, whole: bool, moments
             moments[column, row] = moments[row, column].conjugate()
 
 
-@kernel
-def add_moments(first: Planes, second: Planes, count: int, whole: bool, moments: Matrix) -> None:
-    """Add Σ z·zᴴ to `moments`, for z = [first; second].
-
-    Unless `whole`, the products between different channels of `second` are skipped.
-    """
-    _add_moments(first, second, count, whole, moments)
-
-
 def decompose(x: Planes, symbols: Planes | None, count: int, whole: bool = True) -> tuple[Matrix, Matrix]:
     """The Bussgang gain A in x = A·symbols + rest, and the covariance of x.
 
@@ -57,15 +52,24 @@ def decompose(x: Planes, symbols: Planes | None, count: int, whole: bool = True)
     their sample covariance, which removes most of the sampling error. Unless `whole`, only its diagonal is
     valid. Without symbols it is the plain sample covariance.
     """
-    known = NO_SYMBOLS if symbols is None else symbols
-    size = known.shape[1] + x.shape[1]
-    moments = np.zeros((size, size), complex)
-    add_moments(known, x, count, whole, moments)
-    return _regress(moments, known.shape[1], count)
+    return _decompose(x, NO_SYMBOLS if symbols is None else symbols, count, whole)
+
+
+def channel_powers(x: Planes, symbols: Planes | None, count: int) -> Any:
+    """The power of each channel, estimated as by `decompose`."""
+    return decompose(x, symbols, count, whole=False)[1].diagonal().real
 
 
 @kernel
-def _regress(moments: Matrix, streams: int, count: int) -> tuple[Any, Any]:
+def power_behind(matrix: Matrix, covariance: Matrix) -> float:
+    return overlap(matrix, product(matrix, covariance))
+
+
+@kernel
+def _decompose(x: Planes, symbols: Planes, count: int, whole: bool) -> tuple[Any, Any]:
+    streams = symbols.shape[1]
+    moments = np.zeros((streams + x.shape[1], streams + x.shape[1]), np.complex128)
+    add_moments(symbols, x, count, whole, moments)
     cross = moments[:streams, streams:].copy()
     fit = solve(cholesky(moments[:streams, :streams].copy(), 1e-9), cross)
     gain = adjoint(fit)
@@ -76,4 +80,5 @@ def _regress(moments: Matrix, streams: int, count: int) -> tuple[Any, Any]:
     for i in range(len(gain)):
         for j in range(len(gain)):
             covariance[i, j] += (moments[streams + i, streams + j] - explained[i, j]) * (1 / max(freedom, 1))
+        covariance[i, i] = max(covariance[i, i].real, 0.0)
     return gain, covariance

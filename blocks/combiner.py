@@ -3,7 +3,7 @@
 import numpy as np
 
 from beambits.blocks._jit import kernel
-from beambits.blocks._linalg import adjoint, cholesky, product, solve
+from beambits.blocks._linalg import adjoint, cholesky, conjugate_transpose, product, solve
 from beambits.blocks._planes import Matrix, Planes
 from beambits.blocks._statistics import decompose
 from beambits.blocks.errors import InputError
@@ -31,7 +31,7 @@ class Combiner(Linear, type="combiner"):
 
     def _prepare(self) -> None:
         assert self.matrix is not None
-        self._plain = self._matrix = np.ascontiguousarray(self.matrix.conj().T)
+        self._plain = self._matrix = conjugate_transpose(self.matrix)
 
     def _forget(self) -> None:
         self._stale = True

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from beambits.blocks import _conversion, _mixing
 from beambits.blocks._planes import Planes
-from beambits.blocks._statistics import NO_SYMBOLS, decompose
+from beambits.blocks._statistics import NO_SYMBOLS, channel_powers
 from beambits.blocks._validation import Real
 from beambits.blocks.base import Block
 from beambits.blocks.errors import InputError
@@ -77,7 +77,8 @@ class Converter(Block):
         self._fixed = self.full_scale
         if self._power is None or len(self._power) != len(self._bits):
             self._power = np.zeros(len(self._bits))
-        self._set_scales()
+        if not (self.frame.stage and self._trainable()):  # Otherwise training is about to set them.
+            self._set_scales()
 
     def _set_scales(self) -> None:
         """The deviation per rail that each chain's levels are laid out for."""
@@ -97,7 +98,7 @@ class Converter(Block):
         return self._trainable() and not self.agc and not self._power.any()
 
     def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
-        self._power = np.maximum(decompose(x, symbols, count, whole=False)[1].diagonal().real, 0.0)
+        self._power = channel_powers(x, symbols, count)
         self._set_scales()
 
     def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:

@@ -1,7 +1,7 @@
 """Blocks that are a matrix plus white noise, and the product of several of them in a row."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Product:
             if shaping.ndim == 2:
                 _mixing.add_noise(shaping, block._key, start, out, count)
             else:
-                _mixing.add_white_noise(shaping, block._key, start, out, count)
+                _mixing.add_white_noise(np.full(out.shape[1], shaping), block._key, start, out, count)
         for block, gram, noise_power in self._meters:
             if not block.frame.stage:
                 block._energy += _mixing.quadratic_sum(gram, x, count) + noise_power * count
@@ -61,29 +61,30 @@ class Product:
         self._factors = [(block._matrix, block._deviation) for block in self.blocks]
         self._meters = []
         product: Matrix | None = None
-        # Each noise is a matrix on that block's white noise, or one deviation per channel while still white.
-        noises: list[tuple[Linear, Matrix]] = []
+        # Each noise is a matrix on that block's white noise, or just its deviation while it is still white.
+        noises: list[tuple[Linear, Any]] = []
         for block, (matrix, deviation) in zip(self.blocks, self._factors, strict=True):
             if matrix is not None:
-                product = matrix if product is None else matrix @ product
-                noises = [(owner, matrix @ n if n.ndim == 2 else matrix * n) for owner, n in noises]
+                product = matrix if product is None else np.dot(matrix, product)
+                noises = [(owner, matrix.dot(n) if n.ndim == 2 else matrix * n) for owner, n in noises]
             if deviation:
-                noises.append((block, np.full(width if product is None else len(product), deviation + 0j)))
+                noises.append((block, np.float32(deviation)))
             if block._metered:
-                gram = np.eye(width) if product is None else product.conj().T @ product
-                noise_power = sum(np.vdot(noise, noise).real for _, noise in noises)
+                rows = width if product is None else len(product)
+                gram = np.eye(width) if product is None else product.conj().T.dot(product)
+                noise_power = sum(np.vdot(n, n).real * (1 if n.ndim else rows) for _, n in noises)
                 self._meters.append((block, gram.astype(np.complex64), float(noise_power)))
         self._matrix = None if product is None else np.ascontiguousarray(product, np.complex64)
         self._noises = [(owner, _fewest_sources(noise)) for owner, noise in noises]
 
 
-def _fewest_sources(noise: Matrix) -> np.ndarray:
+def _fewest_sources(noise: Any) -> Any:
     """A shaping of equal covariance that needs no more white sources than it has outputs.
 
     A shaping that is narrow enough already stays, so the very samples of the unfolded graph come out.
     """
-    if noise.ndim == 1:
-        return noise.real.astype(np.float32)
+    if not noise.ndim:
+        return noise
     if noise.shape[1] > len(noise):
         noise = np.linalg.qr(noise.conj().T, mode="r").conj().T
     return np.ascontiguousarray(noise, np.complex64)

@@ -20,6 +20,8 @@ from beambits.blocks.symbol_source import SymbolSource
 _HEAD = 1024
 """The scale of the soft values is fitted to this many samples, however they are chunked."""
 
+_NO_MOMENTS = np.zeros((0, 0), complex)
+
 _NOISELESS = 1e-13
 """A residual this far below the signal is float32 rounding, not noise."""
 
@@ -72,6 +74,7 @@ class LinkMeter(Block, type="link_meter"):
         self._histograms = np.zeros((width, 16 * _slicer.BINS), np.int64)
         self._sums = np.zeros((width, _slicer.COLUMNS))
         self._codes = np.zeros(width, np.int64)
+        self._fit = (np.ones(width, complex), np.ones(width))
         self._count = 0
 
     def start(self) -> None:
@@ -87,7 +90,7 @@ class LinkMeter(Block, type="link_meter"):
         if held < _HEAD:
             taken = min(count, _HEAD - held)
             for head, planes in zip(self._head, inputs, strict=True):
-                head[:, :, held : held + taken] = planes[:, :, :taken]
+                _planes.copy(planes, head, held, taken)
             if self._count < _HEAD or not self._discrete:
                 return
             self._fit = _slicer.fit_scales(*self._head, _HEAD)
@@ -104,10 +107,9 @@ class LinkMeter(Block, type="link_meter"):
         self._codes = self._stated if self._stated is not None else self._source._codes  # type: ignore[union-attr]
         codes = self._codes.tolist()
         self._gaussian, self._discrete = GAUSSIAN in codes, max(codes) > 0
-        self._moments = np.zeros((2 * len(codes) * self._gaussian,) * 2, complex)
-        self._sums.fill(0)
-        self._histograms[:, : _slicer.BINS << max(3, max(codes) // 2)] = 0
-        self._fit = (np.ones(len(codes), complex), np.ones(len(codes)))
+        self._moments = np.zeros((2 * len(codes),) * 2, complex) if self._gaussian else _NO_MOMENTS
+        if self._discrete:
+            _slicer.clear(self._codes, self._sums, self._histograms)
 
     def measure(self) -> dict[str, Any]:
         count = self._count
@@ -122,8 +124,8 @@ class LinkMeter(Block, type="link_meter"):
             self._codes, *fit, sums, histograms, self._moments, count
         )
         codes = self._codes.tolist()
-        bits = count * sum(code for code in codes if code > 0)
-        symbols = count * sum(code > 0 for code in codes)
+        carried = [code for code in codes if code > 0]
+        bits, symbols = count * sum(carried), count * len(carried)
         return {
             "rate": rate,
             "evm": evm,

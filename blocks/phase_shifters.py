@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from beambits.blocks._linalg import conjugate_transpose
 from beambits.blocks._planes import Matrix, Planes
-from beambits.blocks._statistics import decompose
+from beambits.blocks._statistics import decompose, power_behind
 from beambits.blocks.errors import InputError
 from beambits.blocks.linear import Linear
 from beambits.blocks.parameters import PhaseBits, Positive, RealMatrix, Width, matrix_width, param
@@ -87,7 +88,7 @@ class TxPhaseShifters(_PhaseShifters, type="tx_phase_shifters"):
         assert self.power is not None
         weights = self._unscaled
         _, covariance = decompose(x, symbols, count, whole=weights is not None)
-        radiated = (covariance.trace() if weights is None else np.vdot(weights, weights @ covariance)).real
+        radiated = covariance.trace().real if weights is None else power_behind(weights, covariance)
         if weights is None or self._bypassed:
             weights = np.eye(x.shape[1], dtype=complex)
         self._gain = math.sqrt(self.power / radiated) if radiated > 0 else 0.0
@@ -113,4 +114,4 @@ class RxPhaseShifters(_PhaseShifters, type="rx_phase_shifters"):
 
     def _prepare(self) -> None:
         weights = self._weights()
-        self._matrix = None if weights is None or self._bypassed else weights.conj().T
+        self._matrix = None if weights is None or self._bypassed else conjugate_transpose(weights)

@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.blocks._jit import kernel
-from beambits.blocks._planes import Planes, store
-from beambits.blocks._random import Key, gaussian_tile, philox
-from beambits.blocks._simd import LANES, cast, where
+from beambits.blocks._mixing import TILE, scratch
+from beambits.blocks._planes import Planes, load, store
+from beambits.blocks._random import BYTE_SKEW, Key, gaussian_tile, random_bytes
+from beambits.blocks._simd import LANES, cast, read, where
 from beambits.blocks.base import Block
 from beambits.blocks.errors import InputError
 from beambits.blocks.modulation import BITS, GAUSSIAN, OFF, PSK8_FAR, PSK8_NEAR, Modulations
 from beambits.blocks.parameters import Width, param, per_channel
 
+_TILE = 4096
 _SYMBOL_ROWS = 1 << 15
 """Symbols draw from rows of the generator that Gaussian streams never reach."""
 
@@ -57,28 +59,29 @@ class SymbolSource(Block, type="symbol_source"):
     def start(self) -> None:
         if self._automatic and self._chosen is None and not self.frame.stage:
             raise InputError("modulation auto needs a flowgraph with a link_meter to measure the SINR at")
-        self._codes = self._nominal * self._used if self._chosen is None else self._chosen
+        self._codes = self._chosen if self._chosen is not None else self._nominal * self._used
+        self._kinds = set(self._codes.tolist())
 
     def _work(self, _: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
-        _draw(self._codes, self._key, start, outputs[0], count)
+        if GAUSSIAN in self._kinds:
+            _draw_gaussian(self._codes, self._key, start, outputs[0], count)
+        if self._kinds != {GAUSSIAN}:
+            _draw(self._codes, self._key, start, outputs[0], count)
 
 
 @kernel
 def _draw(codes: NDArray[np.int64], key: Key, start: int, out: Planes, count: int) -> None:
-    gaussian = discrete = False
-    for code in codes:
-        gaussian |= code == GAUSSIAN
-        discrete |= code != GAUSSIAN
-    if gaussian:
-        gaussian_tile(key, start, count, out)
-    for first in range(0, len(codes) if discrete else 0, 16):
-        for t in range(0, count, LANES):
-            words = philox(key, _SYMBOL_ROWS + first // 16, start + t)
-            for stream in range(first, min(first + 16, len(codes))):
-                bits = codes[stream]
-                byte = words[stream // 4 % 4] >> (stream % 4 * 8)
-                if bits == GAUSSIAN:
-                    continue
+    """Fill the streams that are not Gaussian."""
+    words = np.empty((1, 1, (_TILE + 2 * BYTE_SKEW) // 4), np.int32)
+    octets = words.view(np.uint8)
+    for stream, bits in enumerate(codes):
+        top = (1 << (max(bits, 0) // 2)) - 1
+        spacing = math.sqrt(6 / ((1 << max(bits, 1)) - 1))
+        for first in range(0, 0 if bits == GAUSSIAN else count, _TILE):
+            size = min(_TILE, count - first)
+            skew = random_bytes(key, _SYMBOL_ROWS + stream, start + first, size, words)
+            for t in range(0, size, LANES):
+                byte = cast(read(octets, 0, 0, skew + t), np.int32)
                 if bits == OFF:
                     i = q = cast(0.0, np.float32)
                 elif bits == 1:
@@ -88,8 +91,22 @@ def _draw(codes: NDArray[np.int64], key: Key, start: int, out: Planes, count: in
                     i = (cast(byte & 1, np.float32) * 2.0 - 1.0) * where(wide, far, PSK8_NEAR)
                     q = (cast(byte & 2, np.float32) - 1.0) * where(wide, PSK8_NEAR, far)
                 else:
-                    top = (1 << (bits // 2)) - 1
-                    spacing = math.sqrt(6 / ((1 << bits) - 1))
                     i = (cast(byte & top, np.float32) - top / 2) * spacing
                     q = (cast((byte >> 4) & top, np.float32) - top / 2) * spacing
-                store(out, stream, t, i, q)
+                store(out, stream, first + t, i, q)
+
+
+@kernel
+def _draw_gaussian(codes: NDArray[np.int64], key: Key, start: int, out: Planes, count: int) -> None:
+    """Fill the streams up to the last Gaussian one."""
+    streams = len(codes)
+    while codes[streams - 1] != GAUSSIAN:
+        streams -= 1
+    white = scratch(streams)
+    for first in range(0, count, TILE):
+        size = min(TILE, count - first)
+        skew = gaussian_tile(key, start + first, size, white)
+        for stream in range(streams):
+            for t in range(0, size, LANES):
+                i, q = load(white, stream, skew + t)
+                store(out, stream, first + t, i, q)

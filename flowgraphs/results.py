@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -64,22 +64,27 @@ class FrameResult:
             else values
             for name, values in self.blocks.items()
         }
-        if keep_design:
-            return replace(self, blocks=blocks, constellation=None)
-        return replace(self, blocks=blocks, constellation=None, h=None, design=None)
+        slim = FrameResult(**vars(self))
+        slim.blocks, slim.constellation = blocks, None
+        if not keep_design:
+            slim.h = slim.design = None
+        return slim
 
 
 def columns_of(frames: Iterable[FrameResult]) -> dict[str, NDArray[Any]]:
     """One array per scalar measurement. A vector gives `name_0`, `name_1`, …; a block's are `block.name`."""
-    gathered: dict[str, dict[int, Any]] = {}
+    # Frames with the same keys are transposed together, which is far quicker than entry by entry.
+    alike: dict[tuple[str, ...], dict[int, Any]] = {}
     total = 0
-    for row, frame in enumerate(frames):
-        total += 1
+    for total, frame in enumerate(frames, 1):
         loss = {"lost": frame.lost, "lost_samples": frame.lost_samples} if frame.lost else {}
-        sections = [("", {"frame": frame.number, "samples": frame.samples, **loss}), ("", frame.metrics)]
-        for prefix, values in [*sections, *((f"{name}.", values) for name, values in frame.blocks.items())]:
-            for key, value in values.items():
-                gathered.setdefault(prefix + key, {})[row] = value
+        link = {"frame": frame.number, "samples": frame.samples, **loss, **frame.metrics}
+        for block, values in (("", link), *frame.blocks.items()):
+            alike.setdefault((block, *values), {})[total - 1] = values.values()
+    gathered: dict[str, dict[int, Any]] = {}
+    for (block, *keys), rows in alike.items():
+        for key, column in zip(keys, zip(*rows.values(), strict=True), strict=True):
+            gathered.setdefault(f"{block}.{key}" if block else key, {}).update(zip(rows, column, strict=True))
     columns: dict[str, NDArray[Any]] = {}
     for name, cells in gathered.items():
         first = next(iter(cells.values()))
@@ -100,13 +105,11 @@ def columns_of(frames: Iterable[FrameResult]) -> dict[str, NDArray[Any]]:
 
 def _column(cells: dict[int, Any], total: int) -> NDArray[Any]:
     values = np.array(list(cells.values()))
-    if len(values) == total:
+    if list(cells) == list(range(total)):
         return values
-    column = (
-        np.zeros((total, *values.shape[1:]), values.dtype)
-        if values.dtype.kind == "U"
-        else np.full((total, *values.shape[1:]), np.nan)
-    )
+    column = np.zeros((total, *values.shape[1:]), values.dtype)
+    if len(cells) < total and values.dtype.kind != "U":
+        column = np.full(column.shape, np.nan)
     column[list(cells)] = values
     return column
 

@@ -10,10 +10,10 @@ from beambits.blocks.base import Frame
 from beambits.blocks.linear import Linear, Product
 from beambits.flowgraphs.wiring import Port, Wiring
 
-CHUNK = 4096
-"""Samples per call: enough to hide Python's share, few enough for the buffers to stay in the L2 cache."""
+CHUNK = 16384
+"""Samples per call: enough to hide Python's share, few enough for the buffers to stay in cache."""
 
-_WIDE = 1 << 17
+_WIDE = 1 << 18
 """Channels × samples that one buffer of a wide stream may hold."""
 
 Work = Callable[[list[Planes], list[Planes], int, int], int | None]

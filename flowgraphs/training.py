@@ -125,9 +125,8 @@ class Training:
     def report(self, metrics: dict[str, Any], samples: int, preambles: int) -> tuple[Matrix, Design]:
         """Add what the design predicts and costs to `metrics`. Returns the channel and design as used."""
         link, design = self.link, self._design
-        live = link.source._codes != 0
-        if (live != link.source._used).any():
-            design = design._with(f_bb=design.f_bb * live)
+        if link.source._automatic or "off" in link.source.modulation:
+            design = design._with(f_bb=design.f_bb * (link.source._codes != 0))
         h = self._truth.h if self._truth else self._known
         noise = self._system.noise if self._truth and link.noise else self._believed_noise
         metrics.update(design_metrics(h, design, noise, self.power))

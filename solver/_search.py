@@ -18,7 +18,8 @@ from beambits.solver.water_filling import phases_of
 Goal = tuple[int, float, float]
 """The objective, the least rate and the most watts."""
 
-_ROUGH, _FINE = (25, 3e-4), (200, 2e-5)
+_NULLING_ROUNDS = 16
+_ROUGH, _FINE = (80, 7e-5), (400, 1e-5)
 """Iterations and relative tolerance of L-BFGS, for ranking candidates and for finishing the best."""
 
 
@@ -128,9 +129,27 @@ class Search:
                 beams = np.vstack([beams, phases_of(rest + slant)])
             ends.append(beams)
         mixer = np.eye(tx, streams, dtype=complex)
+        if aligned and tx > 1:
+            ends[0] = self._null_leaks(*ends)
         if tx > streams:
             mixer = np.linalg.lstsq(ends[0].T, self.vectors[0][:streams].T)[0] + 1e-3 * mixer
         return self.candidate(aligned, ends[0], ends[1], mixer, [4] * tx, [4] * rx)
+
+    def realign(self, candidate: Candidate) -> Candidate:
+        """An aligned start from a free design with as many DACs as ADCs."""
+        f, w = self.split(candidate)
+        return self.candidate(True, self._null_leaks(f, w), w, candidate.mixer, *self.bits(candidate))
+
+    def _null_leaks(self, f: Matrix, w: Matrix) -> Matrix:
+        """Turn each transmit beam away from the other chains' ADCs, as far as the noise makes that worthwhile."""
+        heard = w.conj() @ self.world[0]
+        loading = self.world[1] * w.shape[1] * len(w) * np.eye(len(w))
+        undo = np.linalg.solve(heard @ heard.conj().T + loading, heard).conj()
+        others = 1 - np.eye(len(f))
+        for _ in range(_NULLING_ROUNDS):
+            f = f - 1.8 * ((f @ heard.T) * others) @ undo
+            f = f / np.maximum(abs(f), 1e-300)
+        return phases_of(f)
 
     def ascend(self, candidate: Candidate, effort: tuple[int, float], free: Any = None) -> Candidate:
         """The best phases and baseband near the candidate's, for its bits."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -96,9 +97,9 @@ class Design:
                 raise InputError(f"{analog} is not of unit modulus, so phase shifters cannot make it")
             vars(self)[bits] = _as_bits(getattr(self, bits), len(mixer), bits)
 
-    @property
+    @cached_property
     def used_streams(self) -> NDArray[np.bool_]:
-        return np.asarray(self.f_bb[self.dac_bits > 0].any(axis=0))
+        return self.dac_bits.dot(abs(self.f_bb)) > 0  # type: ignore[no-any-return]
 
     def on_grids(self, tx_phase_bits: int | None, rx_phase_bits: int | None) -> "Design":
         """With the phases that shifters of these resolutions really apply."""
@@ -110,6 +111,8 @@ class Design:
         """A copy with arrays that are already known to be valid."""
         copy = object.__new__(Design)
         vars(copy).update(vars(self), **arrays)
+        if "f_bb" in arrays:
+            vars(copy).pop("used_streams", None)
         return copy
 
 

@@ -102,6 +102,10 @@ def _cold(search: Search, align: bool) -> list[Candidate]:
     likely = (search.likely_streams(),) * 2
     families = [_walk(likely, square, build(True))] if align else []
     free = build(False)(*likely)
+    if align and likely[0] > 1:
+        # On an ill-conditioned channel nulling is a hard climb; the free design has found easier receive beams.
+        families[0].append(search.settle(search.realign(free)))
+        families[0].sort(key=lambda candidate: -candidate.score)
     # Other sizes gain a few percent at most, so they are searched only where that could decide.
     if not align or search.constrained or any(search.idle) or _near(free, families[0][0], 0.06):
         families.append(

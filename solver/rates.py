@@ -40,12 +40,9 @@ def predict_rates(h: ArrayLike, design: Design, snr_db: float) -> dict[str, floa
 def predict(h: Matrix, design: Design, noise: float) -> tuple[float, float, float]:
     """`predict_rates` for checked inputs, in the order of `MODELS`."""
     table = table_for(design.dac_bits.tolist() + design.adc_bits.tolist())
-    if design.digital:
-        couplings = h, design.f_rf, design.w_rf
-    else:
-        back = design.w_rf.conj().T
-        couplings = back @ h @ design.f_rf, design.f_rf.conj().T @ design.f_rf, back @ design.w_rf
-    return _predict(table, *couplings, design.f_bb, design.dac_bits, design.w_bb, design.adc_bits, noise)
+    return _predict(
+        table, h, design.f_rf, design.f_bb, design.dac_bits, design.w_rf, design.w_bb, design.adc_bits, noise
+    )
 
 
 def dac_output(f_bb: Matrix, bits: Any) -> Matrix:
@@ -119,9 +116,9 @@ def bussgang_gains(table: Any, bits: Any) -> Any:
 
 @kernel
 def _predict(
-    table: Any, link: Any, tx_gram: Any, rx_gram: Any, f_bb: Any, dac: Any, w_bb: Any, adc: Any, noise: float
+    table: Any, h: Any, f_rf: Any, f_bb: Any, dac: Any, w_rf: Any, w_bb: Any, adc: Any, noise: float
 ) -> tuple[float, float, float]:
-    """`link` is W_RFᴴ·H·F_RF, and the Gram matrices are those of F_RF and W_RF."""
+    link, tx_gram, rx_gram = product(inner(w_rf, h), f_rf), inner(f_rf, f_rf), inner(w_rf, w_rf)
     (tx_gains, tx_noise), (rx_gains, rx_noise) = _paper_terms(dac), _paper_terms(adc)
     sent = scale_rows(tx_gains, f_bb)
     radiated = overlap(sent, product(tx_gram, sent))

@@ -1,0 +1,104 @@
+"""beambits against each installed peer on one link, on one core; then on two.
+
+    python benchmarks/link.py [--python PEER_PYTHON]...
+
+Each peer runs under the first interpreter that has it: this one, /usr/bin/python3, or one given.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from common import BITS, SNR_DB, fixed_link, machine, one_core, seconds
+
+from beambits.blocks.quantizers import optimal_quantizer
+
+PEERS = (
+    ("NumPy", "numpy", "with_numpy.py", ()),
+    ("NumPy, H·F_RF multiplied out", "numpy", "with_numpy.py", ("folded",)),
+    ("GNU Radio", "gnuradio.gr", "with_gnuradio.py", ()),
+    ("Sionna", "sionna.phy", "with_sionna.py", ()),
+)
+PEER_SAMPLES, FRAMES, ROUNDS = 1 << 21, 8, 3
+EVM_TOLERANCE_DB = 0.05
+
+
+def describe_work(graph, path):
+    """The matrices and steps that the graph has trained, for the peers to apply."""
+    names = {"f_bb": "precoder", "f_rf": "tx_array", "h": "channel", "w_rf": "rx_array", "w_bb": "combiner"}
+    work = {key: np.ascontiguousarray(graph[name]._matrix, np.complex64) for key, name in names.items()}
+    for name in ("dac", "adc"):
+        work[f"{name}_steps"] = (graph[name]._scales * optimal_quantizer(BITS).step).astype(np.float32)
+    levels = np.array([-3, -1, 1, 3]) / np.sqrt(10)
+    points = (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
+    np.savez(path, points=points, deviation=10 ** (-SNR_DB / 20), **work)
+
+
+def find_python(module, pythons):
+    found = (
+        p
+        for p in pythons
+        if os.path.exists(p)
+        and not subprocess.run([p, "-c", f"import {module}"], capture_output=True).returncode
+    )
+    return next(found, None)
+
+
+def run_peer(python, script, work, extra):
+    command = [python, Path(__file__).parent / "peers" / script, work, str(PEER_SAMPLES), *extra]
+    single = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    return json.loads(
+        subprocess.run(command, stdout=subprocess.PIPE, check=True, env=single).stdout.splitlines()[-1]
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument(
+        "--python", action="append", default=[], help="another interpreter to look for peers in"
+    )
+    pythons = [sys.executable, "/usr/bin/python3", *parser.parse_args().python]
+    print(machine())
+    with tempfile.TemporaryDirectory() as folder:
+        graph, work = fixed_link(folder), Path(folder) / "work.npz"
+        first = graph.run(1)
+        describe_work(graph, work)
+        samples = FRAMES * first.last.samples
+        peers = [(name, find_python(module, pythons), script, extra) for name, module, script, extra in PEERS]
+        speeds, evms = {}, {"beambits": first.evm_db}
+        with one_core():
+            for _ in range(ROUNDS):  # In turns, so that a slow moment of the machine hits all alike.
+                speeds.setdefault("beambits", []).append(samples / seconds(lambda: graph.run(FRAMES), 1))
+                for name, python, script, extra in peers:
+                    if python:
+                        outcome = run_peer(python, script, work, extra)
+                        speeds.setdefault(name, []).append(PEER_SAMPLES / outcome["seconds"])
+                        evms[name] = 10 * np.log10(outcome["evm"])
+    ours = max(speeds["beambits"])
+    print(f"{'One core':30}{'M vectors/s':>12}{'EVM, dB':>10}{'beambits is':>13}")
+    for name, values in speeds.items():
+        print(f"{name:30}{max(values) / 1e6:12.2f}{evms[name]:10.3f}{ours / max(values):12.1f}x")
+    for name, python, *_ in peers:
+        if not python:
+            print(f"{name:30}not installed")
+
+    results = {}
+    timings = {n: seconds(lambda n=n: results.update({n: graph.run(4 * FRAMES, workers=n)})) for n in (1, 2)}
+    same = results[1].summary() == results[2].summary()
+    print(
+        f"Two workers: {timings[1] / timings[2]:.2f} times one, with {'identical' if same else 'DIFFERENT'} results"
+    )
+    strays = [name for name, evm in evms.items() if abs(evm - first.evm_db) > EVM_TOLERANCE_DB]
+    if strays or not same:
+        sys.exit(
+            f"The comparison is void: {', '.join(strays) or 'two workers'} did not compute the same link."
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,140 @@
+"""Each solver's time per design, its growth with size, and how close `ee` comes to slow searches.
+
+    python benchmarks/solvers.py [--judge judge.py --clustered clustered_32x5.npy --cdl CDL_A.mat]
+
+With the three files, it also scores the solvers on them with the independent judge.
+"""
+
+import argparse
+import itertools
+import runpy
+
+import numpy as np
+from common import machine, seconds
+
+from beambits import System
+from beambits.blocks import ClusteredChannel
+from beambits.blocks.io import read_channels
+from beambits.flowgraphs.workers import computing
+from beambits.solver import Solver, _climb
+from beambits.solver._search import Search
+from beambits.solver.design import ARRAYS
+
+SOLVERS = (
+    ("admm-printed", {}),
+    ("admm-printed", {"delta_step": "numba"}),
+    ("admm", {}),
+    ("admm", {"gamma": "auto"}),
+    ("uniform", {"bits": 1}),
+    ("uniform", {"bits": 8}),
+    ("brute-force", {}),
+    ("omp", {}),
+    ("altmin", {}),
+    ("altmin", {"water_filling": True}),
+    ("ee", {"align": False}),
+    ("ee", {}),
+)
+
+
+def title(name, options):
+    return " ".join([name, *(f"{key}={value}" for key, value in options.items())])
+
+
+def draws(tx, rx, count, clusters=2):
+    model = ClusteredChannel(name="channel", tx_antennas=tx, rx_antennas=rx, clusters=clusters)
+    return [model.realization(1, frame) for frame in range(count)]
+
+
+def square(chains, snr_db=10):
+    return System(tx_chains=chains, rx_chains=chains, streams=chains, snr_db=snr_db)
+
+
+def time_per_design(solver, channels, system):
+    solver(channels[0], system)
+    return seconds(lambda: [solver(h, system) for h in channels]) / len(channels)
+
+
+def speed():
+    print("Table I size: ms per design, and the speed-up over the cvxpy path")
+    channels, slowest = draws(32, 5, 30), None
+    for name, options in SOLVERS:
+        spent = time_per_design(Solver(name, **options), channels, square(5))
+        slowest = slowest or spent
+        print(f"  {title(name, options):32}{1e3 * spent:8.2f}{slowest / spent:8.0f}x")
+    print("Growth, with 8 clusters: ms per design for admm-printed, admm and ee")
+    for tx, rx, chains in ((32, 8, 4), (64, 16, 8), (128, 32, 12), (256, 64, 16)):
+        channels = draws(tx, rx, 4, clusters=8)
+        timings = (
+            time_per_design(Solver(name), channels, square(chains)) for name in ("admm-printed", "admm", "ee")
+        )
+        print(f"  {tx:4} x {rx:<3} {chains:3} chains", *(f"{1e3 * spent:8.1f}" for spent in timings))
+
+
+def efficiency(design, system):
+    return design.info["rate"] / system.power.total(design)
+
+
+def exhaustive(h, system, most_bits):
+    """Every allocation at both ends, with beams and baseband optimized for each from three starts."""
+    allowed = list(range(most_bits + 1))
+    search, best = Search(h, system, (allowed, allowed), (_climb.EFFICIENCY, 0.0, np.inf)), 0.0
+    rng = np.random.default_rng(0)
+    for tx, rx in itertools.product(range(1, system.tx_chains + 1), range(1, system.rx_chains + 1)):
+        for aligned in (False, True)[: 1 + (tx == rx <= system.streams)]:
+            starts = [search.start(aligned, tx, rx, generator) for generator in (None, rng, rng)]
+            for places, start in itertools.product(
+                itertools.product(range(most_bits), repeat=tx + rx), starts
+            ):
+                best = max(best, search.ascend(start._replace(places=np.array(places)), (300, 1e-6)).score)
+    return best
+
+
+def distances():
+    print("ee's shortfall in its own model, in % of the mean EE (and on the worst channel)")
+    for snr_db in (-20, 0, 10, 20, 40):
+        system, small = square(5, snr_db), System(tx_chains=3, rx_chains=2, streams=2, snr_db=snr_db)
+        slow, few = Solver("ee", restarts=100), Solver("ee", dac_bits=list(range(7)), adc_bits=list(range(7)))
+        cases = {
+            "Table I, 100 restarts": [
+                [efficiency(s(h, system), system) for s in (Solver("ee"), slow)] for h in draws(32, 5, 20)
+            ],
+            "8 x 4, exhaustive": [
+                [efficiency(few(h, small), small), exhaustive(h, small, 6)] for h in draws(8, 4, 3)
+            ],
+        }
+        gaps = (
+            f"{name}: {100 * (1 - np.divide(*np.sum(pairs, axis=0))):5.2f} ({100 * max(1 - a / b for a, b in pairs):.2f})"
+            for name, pairs in cases.items()
+        )
+        print(f"  {snr_db:4} dB ", "   ".join(gaps))
+
+
+def judged(judge_path, clustered, cdl):
+    score = runpy.run_path(judge_path)["score"]
+    files = (
+        (read_channels(clustered), square(5)),
+        (read_channels(cdl, axes="rx,tx,frame", normalize=True), square(4)),
+    )
+    print("By the judge at 10 dB: rate and EE on the clustered file, then on the CDL-A file")
+    for name, options in (*SOLVERS[1:], ("ee", {"restarts": 100})):
+        solver, cells = Solver(name, **options), []
+        for channels, system in files:
+            designs = [solver(h, system) for h in channels]
+            scores = score({"h": channels} | {key: [getattr(d, key) for d in designs] for key in ARRAYS})
+            cells.append(f"{scores['rate']:8.2f}{scores['energy_efficiency']:8.4f}")
+        print(f"  {title(name, options):32}", *cells)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    for flag in ("--judge", "--clustered", "--cdl"):
+        parser.add_argument(flag)
+    files = list(vars(parser.parse_args()).values())
+    if any(files) and not all(files):
+        parser.error("--judge, --clustered and --cdl go together")
+    print(machine())
+    with computing():
+        speed()
+        distances()
+        if all(files):
+            judged(*files)
