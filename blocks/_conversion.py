@@ -62,7 +62,8 @@ def quantize_uniform(
             i, q = floor(i * inverse + (0.5 - offset)), floor(q * inverse + (0.5 - offset))
             kept_i, kept_q = minimum(maximum(i, -half), half - 1), minimum(maximum(q, -half), half - 1)
             over = where(((i != kept_i) | (q != kept_q)) & inside(t, count), over + 1, over)
-            store(out, chain, t, (kept_i + offset) * step, (kept_q + offset) * step)
+            # Adding zero turns the −0 of a chain that is off into 0.
+            store(out, chain, t, (kept_i + offset) * step + 0.0, (kept_q + offset) * step + 0.0)
         if half:
             clipped[chain] += total(over)
 

@@ -46,6 +46,7 @@ class ClusteredChannel(Channel, type="clustered_channel"):
     rx_sector_deg: Sector | None = param(None, "The same for the receive elements")
     correlation: Real = param(0.0, "Of a ray's gain in successive frames; 0 is a new draw each", ge=0, lt=1)
 
+    _described: Any = None
     _evolved: tuple[Any, int, Any] | None = None
 
     def shape(self, width: int) -> tuple[int, ...]:
@@ -54,7 +55,7 @@ class ClusteredChannel(Channel, type="clustered_channel"):
         return (int(np.prod(self.rx_antennas)),)
 
     def realization(self, seed: int, frame: int) -> Matrix:
-        if self._stale:
+        if self._stale and self._described is not self._given:
             self._describe()
         words = key_words(seed, self.name)
         gains = self._gains(words, frame)
@@ -86,7 +87,7 @@ class ClusteredChannel(Channel, type="clustered_channel"):
         kept = math.prod(_share_inside(width, self._scale) for width in (*self._tx[2:], *self._rx[2:]))
         powers = np.array(self.cluster_powers or [1.0] * self.clusters)
         self._amplitudes = np.sqrt(powers / (powers.sum() * self.rays * kept))
-        self._evolved = None
+        self._evolved, self._described = None, self._given
 
     def _gains(self, words: tuple[int, int], frame: int) -> NDArray[np.complex128]:
         gains, first = np.zeros(self.clusters * self.rays, complex), 0

@@ -58,7 +58,9 @@ def parse_yaml(text: str, source: str) -> Document:
         marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
         line = min(marks[0].line, text.rstrip().count("\n")) if marks else 0
         reason = f"{error.problem} {error.context or ''}".strip()
-        if re.match(r" *\t", text.split("\n")[line]):
+        if "nesting depth" in reason:  # The parser's own, higher limit.
+            reason = f"nested deeper than the limit of {MAX_DEPTH} levels"
+        elif re.match(r" *\t", text.split("\n")[line]):
             reason = "a tab in the indentation; YAML needs spaces"
         elif len(marks) == 2 and marks[1].line != line:
             reason += f" that starts on line {marks[1].line + 1}"

@@ -1,7 +1,8 @@
 """The paper's ADMM, which factors a digital beamformer into phases, resolutions and a baseband matrix.
 
 Algorithms 1 and 2 are the same but for their target, so these steps serve both ends, and both the printed
-and the repaired form. `mixer` is B = Δ·F_BB, and the dual variable is Λ/α.
+and the repaired form. `mixer` is B = Δ·F_BB, and the dual variable is Λ/α. The kernels hold every
+matrix transposed, so that their inner loops run along the antennas.
 """
 
 import math
@@ -46,51 +47,74 @@ def _ridge_solve(gram: Any, ridge: Any, right: Any) -> Any:
 
 
 @kernel
-def fit_mixer(analog: Matrix, goal: Matrix, ridge: Any) -> Matrix:
-    """The baseband step: least squares, with a ridge on each row."""
-    return _ridge_solve(inner(analog, analog), ridge, inner(analog, goal))
+def _fit_mixer(beams: Matrix, goal: Matrix, ridge: Any) -> Matrix:
+    return adjoint(_ridge_solve(outer(beams, beams), ridge, outer(beams, goal)))
 
 
 @kernel
+def _fit_beams(previous: Matrix, goal: Matrix, mixer: Matrix) -> Matrix:
+    streams, chains = mixer.shape
+    inverse = _ridge_solve(inner(mixer, mixer), np.zeros(chains), adjoint(mixer))
+    if chains > streams:
+        beams = plus(previous, 1.0, product(inverse, plus(goal, -1.0, product(mixer, previous))))
+    else:
+        beams = product(inverse, goal)
+    for i in range(chains):
+        for j in range(beams.shape[1]):
+            size = power(beams[i, j])
+            beams[i, j] = beams[i, j] * (1 / math.sqrt(size)) if size > 1e-280 else previous[i, j]
+    return beams
+
+
+def fit_mixer(analog: Matrix, goal: Matrix, ridge: Any) -> Matrix:
+    """The baseband step: least squares, with a ridge on each row."""
+    return _fit_mixer(analog.T.copy(), goal.T.copy(), ridge).T
+
+
 def fit_analog(previous: Matrix, goal: Matrix, mixer: Matrix) -> Matrix:
-    """The analog step: least squares, then the phase of each entry. A zero keeps its old phase."""
-    analog = adjoint(_ridge_solve(outer(mixer, mixer), np.zeros(len(mixer)), outer(mixer, goal)))
-    for i in range(analog.shape[0]):
-        for j in range(analog.shape[1]):
-            size = power(analog[i, j])
-            analog[i, j] = analog[i, j] * (1 / math.sqrt(size)) if size > 1e-280 else previous[i, j]
-    return analog
+    """The analog step: least squares, then the phase of each entry. A zero keeps its old phase.
+
+    With more chains than streams, the solution nearest to `previous` is taken; the one of least norm would
+    make the spare chains copies of the others.
+    """
+    return _fit_beams(previous.T.copy(), goal.T.copy(), mixer.T.copy()).T
 
 
 @kernel
 def repaired(
-    target: Matrix, analog: Matrix, mixer: Matrix, price: float, bounds: Any, schedule: Any
+    target: Matrix, analog: Matrix, start: Matrix, price: float, bounds: Any, schedule: Any
 ) -> tuple[Matrix, Any, Any]:
     """ADMM on ½‖target − analog·B‖² + ½·N·Σ ρᵢ‖Bᵢ‖² + price · Σ 2^bᵢ.
 
-    Returns the phases, the bits before rounding, and the NMSE trace.
+    Returns the phases, the rounded bits, and the NMSE trace.
     """
     alpha, iterations, tolerance = schedule
-    antennas, chains = analog.shape
-    bits, ridge, nmse = np.zeros(chains), np.zeros(chains), np.zeros(iterations)
-    dual, fitted = np.zeros(target.shape, np.complex128), product(analog, mixer)
-    split = fitted
+    wanted, beams, mixer = adjoint(target), adjoint(analog), adjoint(start)
+    chains, antennas = beams.shape
+    bits, ridge, nmse = np.zeros(chains, np.int64), np.zeros(chains), np.zeros(iterations)
+    fitted, goal = product(mixer, beams), np.zeros(wanted.shape, np.complex128)
+    split, dual, scale = fitted.copy(), goal.copy(), overlap(wanted, wanted)
     for n in range(iterations):
-        last = split
-        split = plus(fitted, 1 / (1 + alpha), plus(plus(target, -1.0, fitted), -alpha, dual))
-        goal = plus(split, 1.0, dual)
-        analog = fit_analog(analog, goal, mixer)
+        moved = gap = miss = 0.0
+        for i in range(len(goal)):
+            for j in range(antennas):
+                entry = (wanted[i, j] + (fitted[i, j] - dual[i, j]) * alpha) * (1 / (1 + alpha))
+                moved += power(entry - split[i, j])
+                split[i, j], goal[i, j] = entry, entry + dual[i, j]
+        beams = _fit_beams(beams, goal, mixer)
         for i in range(chains):
             load = 1e-300
-            for j in range(mixer.shape[1]):
-                load += antennas * PAPER_CONSTANT * power(mixer[i, j])
-            bits[i] = min(max(math.log2(load / price) / 3, bounds[0]), bounds[1])
-            ridge[i] = antennas * PAPER_CONSTANT * math.pow(4.0, -bits[i]) / alpha
-        mixer = fit_mixer(analog, goal, ridge)
-        fitted = product(analog, mixer)
-        dual = plus(goal, -1.0, fitted)
-        miss, moved, gap = plus(target, -1.0, fitted), plus(split, -1.0, last), plus(split, -1.0, fitted)
-        nmse[n] = overlap(miss, miss) / overlap(target, target)
-        if max(overlap(moved, moved), overlap(gap, gap)) <= tolerance * tolerance:
-            return analog, bits, nmse[: n + 1]
-    return analog, bits, nmse
+            for j in range(len(mixer)):
+                load += antennas * PAPER_CONSTANT * power(mixer[j, i])
+            exact = min(max(math.log2(load / price) / 3, bounds[0]), bounds[1])
+            bits[i], ridge[i] = round(exact), antennas * PAPER_CONSTANT * math.pow(4.0, -exact) / alpha
+        mixer = _fit_mixer(beams, goal, ridge)
+        fitted = product(mixer, beams)
+        for i in range(len(goal)):
+            for j in range(antennas):
+                dual[i, j] = goal[i, j] - fitted[i, j]
+                gap, miss = gap + power(split[i, j] - fitted[i, j]), miss + power(wanted[i, j] - fitted[i, j])
+        nmse[n] = miss / scale
+        if max(moved, gap) <= tolerance * tolerance:
+            return adjoint(beams), bits, nmse[: n + 1]
+    return adjoint(beams), bits, nmse

@@ -184,6 +184,8 @@ class Search:
     def finish(self, candidate: Candidate, tries: int) -> Candidate:
         """Converge, try the most promising bit moves with the beams free to follow, and round the phases."""
         best = self._prune(self.settle(candidate, _FINE))
+        if self.constrained:
+            best, tries = best_of([best, *map(self.settle, self._trade_offs(best))]), 3 * tries
         for _ in range(2 * len(best.places)):
             best, moves, scores = self._step_bits(best)
             order = [move for move in np.argsort(-scores)[:tries] if scores[move] > -math.inf]
@@ -193,6 +195,20 @@ class Search:
                 break
             best = self.settle(better, _FINE)
         return self._prune(self._round_phases(best), held=True)
+
+    def _trade_offs(self, candidate: Candidate) -> Iterable[Candidate]:
+        """Allocations that buy rate at the best price, from thrifty to lavish.
+
+        Steps along a constraint get stuck easily. The best efficiency under other fixed costs does not.
+        """
+        start, moves, seen = (candidate.beams, candidate.mixer), _moves(*candidate.chains, False), set()
+        places, spent = candidate.places.copy(), self.watts(candidate) - self.overhead
+        for overhead in (spent + 1e-9) * 2.0 ** np.arange(-1, 6):
+            goal = (_climb.EFFICIENCY, 0.0, math.inf)
+            _climb.step_bits(self.world, candidate.aligned, start, places, self.menus, overhead, goal, moves)
+            if tuple(places) not in seen:
+                seen.add(tuple(places))
+                yield candidate._replace(places=places.copy())
 
     def _prune(self, candidate: Candidate, held: bool = False) -> Candidate:
         """Switch off the weakest DAC and its ADC for as long as that pays. `held` keeps rounded phases."""

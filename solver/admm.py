@@ -114,8 +114,8 @@ def _factor(
     seed: int,
 ) -> Factors:
     start = random_start(len(target), chains, target.shape[1], seed)
-    analog, exact, nmse = repaired(target, *start, price, bounds, schedule)
-    analog, bits = snap(analog, phase_bits), np.rint(exact).astype(np.int64)
+    analog, bits, nmse = repaired(target, *start, price, bounds, schedule)
+    analog = snap(analog, phase_bits)
     mixer = fit_mixer(analog, target, len(target) * paper_rho(bits))
     return Factors(analog, mixer / paper_gain(bits), bits, nmse)
 

@@ -43,7 +43,7 @@ def admm_printed(
     seed: Seed = 0,
 ) -> Design:
     """The paper's ADMM unrepaired. Its fit does not depend on the bits, so they drift towards 1."""
-    low, high = paper_gain(np.array(bit_bounds(min_bits, max_bits))).ravel().tolist()
+    low, high = paper_gain(np.array(bit_bounds(min_bits, max_bits), int)).ravel().tolist()
     minimize = _delta_step.with_cvxpy if delta_step == "cvxpy" else _delta_step.with_numba
 
     def factor(

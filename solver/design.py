@@ -131,6 +131,6 @@ def as_matrix(value: ArrayLike, name: str) -> Matrix:
 def _as_bits(value: ArrayLike, chains: int, name: str) -> NDArray[np.int64]:
     bits = np.asarray(value).tolist()
     bits = bits if isinstance(bits, list) else [bits] * chains
-    if len(bits) != chains or not all(b in range(MAX_BITS + 1) for b in bits):
+    if len(bits) != chains or not all(map(range(MAX_BITS + 1).__contains__, bits)):
         raise InputError(f"{name} must be {chains} whole numbers from 0 to {MAX_BITS}, not {bits}")
     return np.array(bits, np.int64)

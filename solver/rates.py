@@ -10,6 +10,7 @@ from beambits.blocks._jit import helper, kernel
 from beambits.blocks._linalg import cholesky, diagonal, inner, outer, overlap, plus, product, scale_rows
 from beambits.blocks._planes import Matrix
 from beambits.blocks.errors import InputError
+from beambits.blocks.quantizers import MAX_BITS
 from beambits.solver._distortion import MSE, distortion, table_for
 from beambits.solver.design import Design, as_matrix
 
@@ -17,6 +18,9 @@ MODELS = ("paper", "aqnm", "bussgang")
 
 PAPER_CONSTANT = math.pi * math.sqrt(3) / 2
 """c in the paper's ρ = c · 4^−bits, which is the limit for fine Lloyd-Max quantizers."""
+
+_RHO = np.minimum(PAPER_CONSTANT * 4.0 ** -np.arange(MAX_BITS + 1), 1.0)
+_GAIN = np.sqrt(1 - _RHO)[:, None]
 
 
 def predict_rates(h: ArrayLike, design: Design, snr_db: float) -> dict[str, float]:
@@ -66,17 +70,17 @@ def lmmse_combiner(
 
 
 def paper_rho(bits: ArrayLike) -> Any:
-    return PAPER_CONSTANT * 4.0 ** -np.asarray(bits, float)
+    return _RHO.take(bits)  # type: ignore[arg-type]
 
 
 def paper_gain(bits: ArrayLike) -> Any:
     """The diagonal of Δ, as a column."""
-    return np.sqrt(1 - paper_rho(bits))[:, None]
+    return _GAIN.take(bits, axis=0)  # type: ignore[arg-type]
 
 
 def to_paper_scale(f_rf: Matrix, f_bb: Matrix, dac_bits: ArrayLike) -> Matrix:
     """F_BB scaled to tr(F·Fᴴ) = Ns, so that the paper's equations apply to it as they stand."""
-    precoder = f_rf @ (paper_gain(np.maximum(dac_bits, 1)) * f_bb)
+    precoder = f_rf @ (paper_gain(dac_bits) * f_bb)
     return f_bb * math.sqrt(f_bb.shape[1] / max(np.vdot(precoder, precoder).real, 1e-300))
 
 

@@ -21,7 +21,10 @@ def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:
         or not total > 0
     ):
         raise InputError("water-filling needs a list of finite gains, none negative, and a total above 0")
-    listed = values.tolist()
+    return _fill(values.tolist(), total)
+
+
+def _fill(listed: list[float], total: float) -> NDArray[np.float64]:
     order = sorted(range(len(listed)), key=lambda i: -listed[i])
     # Floors count from the lowest, or a tiny gain's huge floor would swallow the total in rounding.
     floors = [0.0]
@@ -30,15 +33,16 @@ def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:
         if floor * len(floors) >= total + sum(floors):
             break
         floors.append(floor)
-    powers = np.zeros(len(listed))
-    powers[order[: len(floors)]] = (total + sum(floors)) / len(floors) - np.array(floors)
-    return powers
+    level, powers = (total + sum(floors)) / len(floors), [0.0] * len(listed)
+    for i, floor in zip(order, floors, strict=False):
+        powers[i] = level - floor
+    return np.array(powers)
 
 
 def eigenbeams(h: Matrix, streams: int, noise: float) -> tuple[Matrix, Matrix, NDArray[np.float64]]:
     """The strongest left and right singular vectors, and amplitudes water-filled to a power of `streams`."""
     left, values, right = np.linalg.svd(h, full_matrices=False)
-    powers = water_fill(values[:streams] ** 2 / (noise * streams), streams)
+    powers = _fill([value * value / (noise * streams) for value in values[:streams].tolist()], streams)
     return left[:, :streams], right[:streams].conj().T, np.sqrt(powers)
 
 

@@ -1,0 +1,122 @@
+"""One jig for every registered block: the same stream, whole and in pieces, gives the same output."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from beambits import blocks
+from beambits.blocks import io
+from beambits.blocks.base import TYPES
+
+LENGTH = 2500
+RNG = np.random.default_rng(1)
+X, Y = (RNG.standard_normal((2, 3, 2 * LENGTH)).astype(np.float32) * 0.7).view(np.complex64)
+MATRIX, PHASES = X[:, :4].T, X.real[:, :7].T
+MIXED = ["16qam", "gaussian", "8psk"]
+SENT = blocks.SymbolSource(name="sent", streams=3, modulation=MIXED)(LENGTH)
+CUTS = {"whole": [], "ragged": [1, 2, 2, 33, 64, 100, 513, 1023, 1025, 2499], "single": range(1, LENGTH)}
+
+
+def trained(block, *signals):
+    return block.train(*(signals or (X,)))
+
+
+def converters(kind):
+    for options in (
+        {},
+        {"quantizer": "mid-tread", "backoff_db": -3},
+        {"quantizer": "lloyd-max", "codes": True},
+        {"agc": 50},
+        {"mode": "aqnm"},
+    ):
+        yield lambda _, options=options: trained(kind(name="it", bits=[1, 0, 5], **options))
+    yield lambda _: kind(bits=3, full_scale=[1, 2, 0.5])
+
+
+def saved(folder, kind, name):
+    with kind(path=folder / name, overwrite=True) as sink:
+        sink(X)
+    return folder / name
+
+
+def channel_file(folder):
+    np.save(folder / "h.npy", MATRIX)
+    return io.FileChannel(path=folder / "h.npy")
+
+
+def watched():
+    adc = blocks.Adc(bits=2, full_scale=9)
+    adc(X)
+    return blocks.ConverterProbe(converter=adc)
+
+
+MAKERS = {
+    "symbol_source": [
+        lambda _: blocks.SymbolSource(
+            name="it", streams=7, modulation=["bpsk", "qpsk", *MIXED, "off", "256qam"]
+        )
+    ],
+    "vector_source": [lambda _: blocks.VectorSource(data=X[:, :700], repeat=True)],
+    "file_source": [lambda f: io.FileSource(path=saved(f, io.FileSink, "x.raw"), channels=3)],
+    "sigmf_source": [lambda f: io.SigmfSource(path=saved(f, io.SigmfSink, "x"))],
+    "precoder": [lambda _: blocks.Precoder(matrix=MATRIX)],
+    "combiner": [lambda _: trained(blocks.Combiner(matrix=MATRIX.T[:, :2], equalize=True), X, X[:2])],
+    "dac": list(converters(blocks.Dac)),
+    "adc": list(converters(blocks.Adc)),
+    "tx_phase_shifters": [lambda _: trained(blocks.TxPhaseShifters(phases=PHASES, bits=3, power=1))],
+    "rx_phase_shifters": [lambda _: blocks.RxPhaseShifters(phases=PHASES.T[:, :2])],
+    "awgn": [lambda _: blocks.Awgn(name="it", snr_db=3)],
+    "matrix_channel": [lambda _: blocks.MatrixChannel(matrix=MATRIX)],
+    "clustered_channel": [lambda _: blocks.ClusteredChannel(name="it", rx_antennas=[2, 2])],
+    "file_channel": [channel_file],
+    "adder": [lambda _: blocks.Adder()],
+    "function": [lambda _: blocks.Function(function=np.conj)],
+    "probe": [lambda _: blocks.Probe()],
+    "converter_probe": [lambda _: watched()],
+    "link_meter": [lambda _: blocks.LinkMeter(modulation=MIXED)],
+    "vector_sink": [lambda _: blocks.VectorSink()],
+    "null_sink": [lambda _: blocks.NullSink()],
+    "file_sink": [lambda f: io.FileSink(path=f / "out.raw", datatype="ci16", full_scale=4, overwrite=True)],
+    "sigmf_sink": [lambda f: io.SigmfSink(path=f / "out.sigmf-data", overwrite=True)],
+}
+NEED_A_PEER = {"zmq_source", "zmq_sink", "zmq_device", "soapy_device"}
+"""Their chunking is tested beside their peers, in io/."""
+
+
+def observe(block, cuts):
+    signals = {"link_meter": (SENT + 0.2 * X, SENT), "converter_probe": (X, np.round(X))}.get(
+        block.type, (X, Y)
+    )
+    outputs = []
+    with block:
+        for start, stop in itertools.pairwise([0, *cuts, LENGTH]):
+            made = block(*[s[:, start:stop] for s in signals[: len(block.inputs)]] or [stop - start])
+            outputs.append(np.vstack(made) if isinstance(made, tuple) else made)
+    if block.outputs:
+        stream = np.hstack(outputs)
+    else:
+        stream = getattr(block, "data", None) if not hasattr(block, "path") else Path(block.path).read_bytes()
+    return stream, block.measure()
+
+
+def test_the_jig_covers_every_block():
+    built_in = {name for name, kind in TYPES.items() if kind.__module__.startswith("beambits.")}
+    assert built_in == MAKERS.keys() | NEED_A_PEER
+
+
+@pytest.mark.parametrize("cuts", ["ragged", "single"])
+@pytest.mark.parametrize(
+    ("kind", "variant"), [(k, n) for k, makers in MAKERS.items() for n in range(len(makers))]
+)
+def test_chunking_changes_nothing(kind, variant, cuts, tmp_path):
+    (whole, expected), (pieces, measured) = (
+        observe(MAKERS[kind][variant](tmp_path), CUTS[c]) for c in ("whole", cuts)
+    )
+    np.testing.assert_array_equal(pieces, whole)
+    for key, value in expected.items():
+        if key == "modulation":
+            assert measured[key] == value
+        else:  # Sums are taken in another order.
+            np.testing.assert_allclose(measured[key], value, rtol=1e-5, atol=1e-9, err_msg=key)

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from beambits.blocks import Adc, Awgn, LinkMeter, SymbolSource
+from beambits.blocks.modulation import BITS, bit_error_rate
+
+Q = norm.sf
+
+
+def measure(modulation, snr_db, samples=400_000, streams=1, through=lambda y: y, seed=0):
+    sent = SymbolSource(name="source", streams=streams, modulation=modulation).reset(seed)(samples)
+    meter = LinkMeter(modulation=modulation)
+    meter(through(Awgn(name="noise", snr_db=snr_db).reset(seed)(sent)), sent)
+    return meter.measure()
+
+
+@pytest.mark.parametrize("snr_db", [0, 6, 9])
+def test_qpsk_and_bpsk_match_the_closed_forms(snr_db):
+    found, p = measure("qpsk", snr_db, streams=3), Q(10 ** (snr_db / 20))
+    assert (found["ber"], found["ser"]) == pytest.approx((p, 2 * p - p * p), rel=0.03)
+    assert found["evm"] == pytest.approx(10 ** (-snr_db / 10), rel=0.005)
+    assert found["sinr"] == pytest.approx(10 ** (snr_db / 10), rel=0.01)
+    assert measure("bpsk", snr_db - 10 * np.log10(2), streams=3)["ber"] == pytest.approx(p, rel=0.05)
+
+
+@pytest.mark.parametrize("snr_db", [0, 10, 15])
+def test_16qam_matches_the_closed_form(snr_db):
+    found, a = measure("16qam", snr_db, streams=2), np.sqrt(10 ** (snr_db / 10) / 5)
+    assert found["ber"] == pytest.approx((3 * Q(a) + 2 * Q(3 * a) - Q(5 * a)) / 4, rel=0.025)
+    assert found["ser"] == pytest.approx(1 - (1 - 1.5 * Q(a)) ** 2, rel=0.025)
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("8psk", 12), ("64qam", 18), ("256qam", 22)])
+def test_the_formula_that_auto_uses_matches_counting(name, snr_db):
+    assert measure(name, snr_db)["ber"] == pytest.approx(
+        bit_error_rate(BITS[name], 10 ** (snr_db / 10)), rel=0.02
+    )
+
+
+def exact_bitwise_information(name, snr_db):
+    """By Gauss-Hermite quadrature over the exact likelihoods."""
+    bits, noise = BITS[name], 10 ** (-snr_db / 10)
+    index = np.arange(2**bits)
+    if name.endswith("psk") and bits != 2:
+        points, labels = np.exp(2j * np.pi * index / 2**bits), index ^ index >> 1
+    else:
+        i, q = divmod(index, 2 ** (bits // 2))
+        points, labels = i - i.mean() + 1j * (q - q.mean()), (i ^ i >> 1) << bits // 2 | (q ^ q >> 1)
+        points /= np.sqrt(np.mean(abs(points) ** 2))
+    nodes, weights = np.polynomial.hermite.hermgauss(20)
+    y = points[:, None] + np.sqrt(noise) * (nodes[:, None] + 1j * nodes).ravel()
+    likelihood, lost = -(abs(y[..., None] - points) ** 2) / noise, 0
+    for bit in range(bits):
+        same = ((labels[:, None] ^ labels) >> bit & 1 == 0)[:, None, :]
+        lost += logsumexp(likelihood, 2) - logsumexp(np.where(same, likelihood, -np.inf), 2)
+    return bits - np.mean(lost @ np.outer(weights, weights).ravel()) / np.pi / np.log(2)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 5, 15])
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam"])
+def test_rate_is_the_bitwise_mutual_information(name, snr_db):
+    expected = exact_bitwise_information(name, snr_db)
+    assert measure(name, snr_db)["rate"] == pytest.approx(expected, rel=0.015)
+    turned = measure(name, snr_db, through=lambda y: y * 1e-4j)
+    assert turned["rate"] == pytest.approx(expected, rel=0.02)
+
+
+def test_hard_decisions_give_the_capacity_of_a_binary_symmetric_channel():
+    p = Q(10 ** (2 / 20))
+    expected = 2 * (1 + p * np.log2(p) + (1 - p) * np.log2(1 - p))
+    assert measure("qpsk", 2, through=Adc(bits=1))["rate"] == pytest.approx(expected, rel=0.01)
+
+
+def test_rate_never_exceeds_the_bits_sent_and_off_streams_count_nowhere():
+    found = measure(["256qam", "off", "bpsk"], 80, 3000, streams=3)
+    assert (found["rate"], found["bits_sent"], found["bit_errors"]) == (9, 27_000, 0)
+    assert np.isnan(found["sinr"][1])
+
+
+@pytest.mark.parametrize(("name", "streams", "samples"), [("gaussian", 4, 24), ("16qam", 1, 200)])
+def test_short_frames_are_not_flattered(name, streams, samples):
+    rates = [measure(name, 5, samples, streams, seed=seed)["rate"] for seed in range(300)]
+    expected = streams * np.log2(1 + 10**0.5) if name == "gaussian" else exact_bitwise_information(name, 5)
+    assert np.mean(rates) == pytest.approx(expected, rel=0.025)
+
+
+def test_gaussian_rate_is_the_log_det_even_behind_a_singular_mixer(gaussian):
+    mixer = gaussian(3, 2) @ gaussian(2, 3)
+    found = measure("gaussian", 20, streams=3, through=lambda y: mixer @ y)
+    assert found["rate"] == pytest.approx(2 * np.log2(101), rel=2e-3)
+    assert np.isnan(found["ber"])

@@ -1,0 +1,64 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from beambits import InputError, System, solve
+from beambits.blocks import Dac
+from beambits.solver import export_designs, load_designs, save_designs
+from beambits.solver.design import ARRAYS
+
+SYSTEM = System(tx_chains=3, rx_chains=2, streams=2, snr_db=5)
+
+
+@pytest.mark.parametrize(("name", "options"), [("digital", {}), ("ee", {"min_rate": 99})])
+def test_designs_come_back_as_they_were(name, options, gaussian, tmp_path):
+    h = gaussian(3, 4, 6)
+    designs = [solve(channel, SYSTEM, name, **options) for channel in h]
+    save_designs(tmp_path / "designs", h, designs)
+    channels, loaded = load_designs(tmp_path / "designs")
+    np.testing.assert_array_equal(channels, h)
+    for before, after in zip(designs, loaded, strict=True):
+        assert all(np.array_equal(getattr(before, key), getattr(after, key)) for key in ARRAYS)
+        assert (before.digital, before.unmet) == (after.digital, after.unmet)
+
+
+def test_other_files_are_refused(tmp_path):
+    np.savez(tmp_path / "new.npz", format=2)
+    np.savez(tmp_path / "other.npz", h=np.ones((1, 2, 2)))
+    np.savez(tmp_path / "pickled.npz", h=np.array([{}]))
+    for name, message in (
+        ("new", "newer"),
+        ("other", "lacks f_rf"),
+        ("pickled", "plain arrays"),
+        ("no", "No such"),
+    ):
+        with pytest.raises(InputError, match=message):
+            load_designs(tmp_path / f"{name}.npz")
+
+
+def test_a_bench_built_from_the_export_alone_reproduces_the_link(gaussian, tmp_path):
+    h, x = gaussian(4, 6), gaussian(2, 100_000)
+    design = solve(h, SYSTEM, "uniform", bits=3)
+    for suffix in ("json", "csv"):
+        export_designs(tmp_path / f"design.{suffix}", [h], [design], snr_db=5, phase_bits=6)
+    (frame,) = json.loads((tmp_path / "design.json").read_text())["frames"]
+    tx, rx = ({key: np.array(value) for key, value in frame[end].items()} for end in ("tx", "rx"))
+    u = (tx["baseband_real"] + 1j * tx["baseband_imag"]) @ x
+    codes = np.clip(
+        np.floor(u.view(float) * tx["gain"][:, None]), tx["min_code"][:, None], tx["max_code"][:, None]
+    )
+    assert np.mean(codes.view(complex) == Dac(bits=3, codes=True)(u)[1]) > 0.98
+    f_rf, w_rf = (np.exp(2j * np.pi * end["phase_words"] / 64) for end in (tx, rx))
+    sent = tx["output_gain"] * f_rf @ ((codes + 0.5) * tx["step"][:, None]).view(complex)
+    assert np.sum(abs(sent) ** 2) / 100_000 == pytest.approx(1, rel=0.01)
+    heard = w_rf.conj().T @ (h @ sent + 10**-0.25 * gaussian(4, 100_000))
+    assert rx["step"] == pytest.approx(0.5860 * heard.real.std(axis=1), rel=0.01)
+    with open(tmp_path / "design.csv") as file:
+        words = [
+            int(row["value"])
+            for row in csv.DictReader(file)
+            if (row["end"], row["field"]) == ("tx", "phase_words")
+        ]
+    assert words == tx["phase_words"].ravel().tolist()
