@@ -40,9 +40,7 @@ def _parameters(kind: type[Block]) -> list[tuple[str, str, str]]:
         return str(value).lower() if isinstance(value, bool) else str(value)
 
     def meaning(field: Any) -> str:
-        choices = [
-            str(choice) for choice in getattr(field.annotation, "__args__", ()) if isinstance(choice, str)
-        ]
+        choices = [str(choice) for choice in getattr(field.annotation, "__args__", ()) if isinstance(choice, str)]
         return "; ".join(filter(None, [field.description, " or ".join(choices)]))
 
     fields = sorted(schema(kind).model_fields.items(), key=lambda item: not item[1].is_required())
@@ -56,12 +54,9 @@ def markdown_page(kinds: list[type[Block]]) -> str:
         module = re.match(r"beambits\.blocks(\.io)?|.*", kind.__module__)[0]  # type: ignore[index]
         parts += [f"## {kind.type}\n", f"`{module}.{kind.__name__}`. {_ports(kind)}\n", text + "\n"]
         if rows := _parameters(kind):
-            cells = (
-                " | ".join(cell.replace("|", "\\|") for cell in (f"`{name}`", *rest)) for name, *rest in rows
-            )
+            cells = (" | ".join(cell.replace("|", "\\|") for cell in (f"`{name}`", *rest)) for name, *rest in rows)
             parts.append(
-                "| Parameter | Default | Meaning |\n| --- | --- | --- |\n"
-                + "".join(f"| {c} |\n" for c in cells)
+                "| Parameter | Default | Meaning |\n| --- | --- | --- |\n" + "".join(f"| {c} |\n" for c in cells)
             )
         if example:
             parts.append(f"```pycon\n{example}\n```\n")

@@ -64,9 +64,7 @@ def show_result(result: Result, graph: Flowgraph | None, name: str) -> None:
     if "ber" in found and math.isnan(found["ber"].value) and frames:
         lines.append("Gaussian symbols carry no bits; choose QAM or PSK for a BER.")
     if frames and frames[-1].blocks.get("training", {}).get("aligned"):
-        lines.append(
-            "Each DAC's levels are aligned with an ADC's cells, a gain that the three models leave out."
-        )
+        lines.append("Each DAC's levels are aligned with an ADC's cells, a gain that the three models leave out.")
     for line in lines:
         screen.print(line, soft_wrap=True)
     for probe in graph.blocks.values() if graph and frames else ():
@@ -102,9 +100,7 @@ def _bit_lines(frames: list[Any], found: dict[str, Estimate]) -> Iterable[str]:
 def _stream_lines(frames: list[Any], found: dict[str, Estimate]) -> Iterable[str]:
     if sinr := _series(found, "sinr")[:_CHAINS]:
         levels = (Estimate(value).decibels().value for value in sinr)
-        yield "SINR by stream when on, dB: " + " ".join(
-            "off" if math.isnan(x) else f"{x:.1f}" for x in levels
-        )
+        yield "SINR by stream when on, dB: " + " ".join("off" if math.isnan(x) else f"{x:.1f}" for x in levels)
     names, counts = np.unique(
         [name for frame in frames for name in frame.metrics.get("modulation", ())], return_counts=True
     )
@@ -113,9 +109,7 @@ def _stream_lines(frames: list[Any], found: dict[str, Estimate]) -> Iterable[str
             f"{n} {100 * c / counts.sum():.0f} %" for n, c in zip(names, counts, strict=True)
         )
     for key, estimate in found.items():
-        if key.endswith((".rate", ".ber", ".evm_db", ".frequency_offset")) and not key.startswith(
-            "training."
-        ):
+        if key.endswith((".rate", ".ber", ".evm_db", ".frequency_offset")) and not key.startswith("training."):
             yield f"{key}: {number(estimate.value)}"
 
 
@@ -136,9 +130,7 @@ def _show_probe(screen: Console, probe: ConverterProbe, found: dict[str, Estimat
     for chain, row in enumerate(zip(*(_series(found, f"{probe.name}.{key}") for key in keys), strict=True)):
         levels = (f"{Estimate(value).decibels().value:.2f}" for value in row[2:4])
         if not math.isnan(row[0]):
-            grid.add_row(
-                str(chain), *map(number, row[:2]), *levels, f"{100 * row[4]:.3f}", "0", number(row[5], 3), "3"
-            )
+            grid.add_row(str(chain), *map(number, row[:2]), *levels, f"{100 * row[4]:.3f}", "0", number(row[5], 3), "3")
     screen.print(f"\n{probe.name}, on {probe.converter}:", grid, sep="\n")
     distortion, inputs = (found[f"{probe.name}.mean_{key}correlation"].value for key in ("", "input_"))
     if not math.isnan(distortion):
@@ -150,16 +142,10 @@ def show_graph(graph: Flowgraph, name: str) -> None:
     grid = table("Block", "Type", "Fed by", "In", "Out", "Parameters", numbers=(3, 4))
     for key in loop.wiring.order:
         block = graph.blocks[key]
-        given = [
-            f"{k}={f'array{v.shape}' if isinstance(v, np.ndarray) else v}" for k, v in block._given.items()
-        ]
+        given = [f"{k}={f'array{v.shape}' if isinstance(v, np.ndarray) else v}" for k, v in block._given.items()]
         widths = (", ".join(map(str, side or ())) for side in (block.widths, block._output_widths))
-        grid.add_row(
-            key, block.type, ", ".join(feed for feed, _ in loop.wiring.feeds[key]), *widths, " ".join(given)
-        )
-    screen.print(
-        f"{name} is valid: {graph.frame_count()} frames of {loop.length:,} samples\n", soft_wrap=True
-    )
+        grid.add_row(key, block.type, ", ".join(feed for feed, _ in loop.wiring.feeds[key]), *widths, " ".join(given))
+    screen.print(f"{name} is valid: {graph.frame_count()} frames of {loop.length:,} samples\n", soft_wrap=True)
     screen.print(grid, "")
     if graph.variables:
         screen.print("Variables: " + " ".join(f"{key}={value}" for key, value in graph.variables.items()))

@@ -32,9 +32,7 @@ def load_plugins(plugins: list[str] | None) -> None:
         load_plugin(plugin)
 
 
-def load_graph(
-    name: str, items: list[str] | None, plugins: list[str] | None, seed: int | None = None
-) -> Flowgraph:
+def load_graph(name: str, items: list[str] | None, plugins: list[str] | None, seed: int | None = None) -> Flowgraph:
     load_plugins(plugins)
     graph = load(name, assignments(items))
     if seed is not None:
@@ -46,9 +44,7 @@ def check_writable(path: Path, folder: bool) -> None:
     """Refuse now what would fail only when the work is done."""
     if path.exists() and path.is_dir() != folder:
         raise InputError(f"{path} exists and is {'not ' * folder}a folder")
-    nearest = next(
-        place for place in [path.absolute(), *path.absolute().parents][not folder :] if place.exists()
-    )
+    nearest = next(place for place in [path.absolute(), *path.absolute().parents][not folder :] if place.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"cannot write {path}: {nearest} is not a writable folder")
 

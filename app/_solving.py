@@ -29,9 +29,7 @@ def solve(
 ) -> int:
     load_plugins(plugins)
     options = {key.removeprefix("solver."): value for key, value in assignments(items).items()}
-    terms = {
-        key.removeprefix("power."): options.pop(key) for key in list(options) if key.startswith("power.")
-    }
+    terms = {key.removeprefix("power."): options.pop(key) for key in list(options) if key.startswith("power.")}
     grids = {key: options.pop(key, None) for key in ("tx_phase_bits", "rx_phase_bits")}
     system = System(**sizes, **grids, power=PowerModel(**vars(validate(PowerTerms, terms, "power term"))))
     solver = Solver(name, **options)

@@ -28,15 +28,11 @@ def _resumable(label: str, out: Path) -> Iterator[Progress]:
 def _failures(results: Any) -> int:
     failed = results[results["error"] != ""]
     for _, row in failed.iterrows():
-        tell(
-            f"{', '.join(f'{axis}={row[axis]}' for axis in results.attrs['axes'])}: {row['error']}", "failed"
-        )
+        tell(f"{', '.join(f'{axis}={row[axis]}' for axis in results.attrs['axes'])}: {row['error']}", "failed")
     return int(len(failed) > 0)
 
 
-def sweep(
-    study: str, out: Path, workers: int | None, scheduler: str | None, plugins: list[str] | None
-) -> int:
+def sweep(study: str, out: Path, workers: int | None, scheduler: str | None, plugins: list[str] | None) -> int:
     load_plugins(plugins)
     with _resumable(Path(study).stem, out) as progress:
         results = studies.sweep(study, out, workers=workers, scheduler=scheduler, progress=progress)
@@ -56,12 +52,8 @@ def sweep(
     return _failures(results)
 
 
-def paper(
-    figures: list[str] | None, out: Path, frames: int, workers: int | None, scheduler: str | None
-) -> int:
+def paper(figures: list[str] | None, out: Path, frames: int, workers: int | None, scheduler: str | None) -> int:
     with _resumable("paper", out) as progress:
-        tables = studies.paper(
-            out, figures, frames=frames, workers=workers, scheduler=scheduler, progress=progress
-        )
+        tables = studies.paper(out, figures, frames=frames, workers=workers, scheduler=scheduler, progress=progress)
     tell(f"Wrote the figures, comparison.csv and each study's table to {out}")
     return max(map(_failures, tables.values()))

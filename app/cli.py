@@ -20,19 +20,13 @@ app = typer.Typer(
 Source = Annotated[str, Argument(metavar="FLOWGRAPH", help="A YAML file, or a bundled name such as link.")]
 Settings = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="NAME=VALUE", help="Set a variable, BLOCK.PARAMETER or solver.OPTION. Repeatable."
-    ),
+    Option("--set", metavar="NAME=VALUE", help="Set a variable, BLOCK.PARAMETER or solver.OPTION. Repeatable."),
 ]
 Plugins = Annotated[
     list[str] | None,
-    Option(
-        "--plugin", metavar="FILE.py", help="Run a file, or import a module, that defines blocks or solvers."
-    ),
+    Option("--plugin", metavar="FILE.py", help="Run a file, or import a module, that defines blocks or solvers."),
 ]
-Folder = Annotated[
-    Path, Option("--out", metavar="DIR", help="Folder for the results. The same command resumes.")
-]
+Folder = Annotated[Path, Option("--out", metavar="DIR", help="Folder for the results. The same command resumes.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Local processes. Default: one per core.")]
 Cluster = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Snr = Annotated[float, Option(help="1 / noise variance per receive antenna, in dB.")]
@@ -46,9 +40,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    _: Annotated[
-        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
-    ] = False,
+    _: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
 ) -> None: ...
 
 
@@ -56,20 +48,12 @@ def _options(
 def run(
     flowgraph: Source,
     settings: Settings = None,
-    frames: Annotated[
-        int | None, Option(min=1, help="Frames to run. Default: the file's count, or 100.")
-    ] = None,
-    seed: Annotated[
-        int | None, Option(min=0, help="Seed of all randomness. Default: the file's, or 0.")
-    ] = None,
+    frames: Annotated[int | None, Option(min=1, help="Frames to run. Default: the file's count, or 100.")] = None,
+    seed: Annotated[int | None, Option(min=0, help="Seed of all randomness. Default: the file's, or 0.")] = None,
     workers: Annotated[int, Option(min=1, max=1024, help="Processes. The results do not depend on it.")] = 1,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object in place of the table.")] = False,
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write per-frame CSV, the flowgraph and a figure.")
-    ] = None,
-    save_designs: Annotated[
-        Path | None, Option(metavar="FILE.npz", help="Save channels and designs.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write per-frame CSV, the flowgraph and a figure.")] = None,
+    save_designs: Annotated[Path | None, Option(metavar="FILE.npz", help="Save channels and designs.")] = None,
     plugins: Plugins = None,
 ) -> None:
     """Simulate a flowgraph frame by frame."""
@@ -87,21 +71,15 @@ def solve(
     streams: Annotated[int, Option(help="Data streams, at most.")],
     snr_db: Snr,
     out: Annotated[Path, Option(metavar="FILE.npz", help="Where to save the designs.")],
-    solver: Annotated[
-        str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")
-    ] = "ee",
+    solver: Annotated[str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")] = "ee",
     settings: Annotated[
         list[str] | None,
-        Option(
-            "--set", metavar="NAME=VALUE", help="A solver option, power.TERM, tx_phase_bits or rx_phase_bits."
-        ),
+        Option("--set", metavar="NAME=VALUE", help="A solver option, power.TERM, tx_phase_bits or rx_phase_bits."),
     ] = None,
     variable: Annotated[str | None, Option(help="The array's name, if the file holds several.")] = None,
     axes: Annotated[str | None, Option(metavar="rx,tx,frame", help="The array's axes, in order.")] = None,
     select: Annotated[list[str] | None, Option(metavar="AXIS=INDEX", help="Pick along another axis.")] = None,
-    normalize: Annotated[
-        bool, Option("--normalize", help="Scale the channels to unit mean entry power.")
-    ] = False,
+    normalize: Annotated[bool, Option("--normalize", help="Scale the channels to unit mean entry power.")] = False,
     plugins: Plugins = None,
 ) -> None:
     """Design the link for each channel in a file."""
@@ -114,9 +92,7 @@ def solve(
 
 @app.command()
 def sweep(
-    study: Annotated[
-        str, Argument(metavar="STUDY", help="A YAML file, or a bundled name such as aqnm-rate.")
-    ],
+    study: Annotated[str, Argument(metavar="STUDY", help="A YAML file, or a bundled name such as aqnm-rate.")],
     out: Folder,
     workers: Workers = None,
     scheduler: Cluster = None,
@@ -131,9 +107,7 @@ def sweep(
 @app.command()
 def paper(
     out: Folder,
-    figures: Annotated[
-        list[str] | None, Argument(metavar="[FIGURE]...", help="2 to 10. Default: all.")
-    ] = None,
+    figures: Annotated[list[str] | None, Argument(metavar="[FIGURE]...", help="2 to 10. Default: all.")] = None,
     frames: Annotated[int, Option(min=1, help="Channel realizations per point.")] = 1000,
     workers: Workers = None,
     scheduler: Cluster = None,
@@ -154,9 +128,7 @@ def check(flowgraph: Source, settings: Settings = None, plugins: Plugins = None)
 
 @app.command()
 def blocks(
-    kind: Annotated[
-        str | None, Argument(metavar="[TYPE]", help="Show this type's ports and parameters.")
-    ] = None,
+    kind: Annotated[str | None, Argument(metavar="[TYPE]", help="Show this type's ports and parameters.")] = None,
     markdown: Annotated[bool, Option("--markdown", help="Print the reference page.")] = False,
     plugins: Plugins = None,
 ) -> None:
@@ -195,8 +167,13 @@ def export(
 
 def main() -> None:
     """Exit status: 0 done, 1 failed or partly failed, 2 bad input, 130 interrupted."""
+    import atexit
+    import gc
     import os
 
+    # Start-up and exit make many objects and no garbage, so collecting then only costs time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     # The matrices are small: BLAS threads would only slow the start and crowd the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from beambits._messages import explained

@@ -18,9 +18,7 @@ SNR_DB, BITS = 10, 4
 def machine():
     info = Path("/proc/cpuinfo")
     names = (
-        [line.split(":")[1] for line in info.read_text().splitlines() if "model name" in line]
-        if info.exists()
-        else []
+        [line.split(":")[1] for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
     )
     return f"{(names or [platform.processor()])[0].strip()}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
@@ -30,9 +28,9 @@ def fixed_link(folder, tx_antennas=32, rx_antennas=5, frame_length=1 << 22):
 
     The channel has enough clusters to carry all five streams, so that the EVM means something.
     """
-    h = blocks.ClusteredChannel(
-        name="h", tx_antennas=tx_antennas, rx_antennas=rx_antennas, clusters=12
-    ).realization(0, 0)
+    h = blocks.ClusteredChannel(name="h", tx_antennas=tx_antennas, rx_antennas=rx_antennas, clusters=12).realization(
+        0, 0
+    )
     design = beambits.solve(h, beambits.System(tx_chains=5, rx_chains=5, streams=5, snr_db=SNR_DB), "altmin")
     np.save(Path(folder) / "h.npy", h)
     graph = beambits.Flowgraph(frame_length=frame_length)

@@ -43,8 +43,7 @@ def find_python(module, pythons):
     found = (
         p
         for p in pythons
-        if os.path.exists(p)
-        and not subprocess.run([p, "-c", f"import {module}"], capture_output=True).returncode
+        if os.path.exists(p) and not subprocess.run([p, "-c", f"import {module}"], capture_output=True).returncode
     )
     return next(found, None)
 
@@ -52,16 +51,12 @@ def find_python(module, pythons):
 def run_peer(python, script, work, extra):
     command = [python, Path(__file__).parent / "peers" / script, work, str(PEER_SAMPLES), *extra]
     single = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    return json.loads(
-        subprocess.run(command, stdout=subprocess.PIPE, check=True, env=single).stdout.splitlines()[-1]
-    )
+    return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, env=single).stdout.splitlines()[-1])
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument(
-        "--python", action="append", default=[], help="another interpreter to look for peers in"
-    )
+    parser.add_argument("--python", action="append", default=[], help="another interpreter to look for peers in")
     pythons = [sys.executable, "/usr/bin/python3", *parser.parse_args().python]
     print(machine())
     with tempfile.TemporaryDirectory() as folder:
@@ -90,14 +85,10 @@ def main():
     results = {}
     timings = {n: seconds(lambda n=n: results.update({n: graph.run(4 * FRAMES, workers=n)})) for n in (1, 2)}
     same = results[1].summary() == results[2].summary()
-    print(
-        f"Two workers: {timings[1] / timings[2]:.2f} times one, with {'identical' if same else 'DIFFERENT'} results"
-    )
+    print(f"Two workers: {timings[1] / timings[2]:.2f} times one, with {'identical' if same else 'DIFFERENT'} results")
     strays = [name for name, evm in evms.items() if abs(evm - first.evm_db) > EVM_TOLERANCE_DB]
     if strays or not same:
-        sys.exit(
-            f"The comparison is void: {', '.join(strays) or 'two workers'} did not compute the same link."
-        )
+        sys.exit(f"The comparison is void: {', '.join(strays) or 'two workers'} did not compute the same link.")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,5 @@ if __name__ == "__main__":
         summary = graph.run(max(4, round(2000 / tail / STREAMS / LENGTH)), workers=cores()).summary()
         errors, bits = summary["bit_errors"], summary["bits_sent"]
         worst = min(worst, chance := binomtest(errors, bits, tail).pvalue)
-        print(
-            f"{tail:8.0e}{bits:10.1e}{errors:10}{bits * tail:10.0f}{errors / bits / tail:8.4f}{chance:9.3f}"
-        )
+        print(f"{tail:8.0e}{bits:10.1e}{errors:10}{bits * tail:10.0f}{errors / bits / tail:8.4f}{chance:9.3f}")
     sys.exit("The tails are off." if worst < 1e-3 else 0)

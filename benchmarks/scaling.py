@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 from common import fixed_link, machine, seconds
 from numba.core.dispatcher import Dispatcher
 
@@ -54,30 +56,36 @@ class Stopwatch:
         return timed
 
 
-def overhead():
-    """Everything else is overhead: the framework's Python and NumPy, the summary, and the stopwatch itself."""
-    graphs = {name: beambits.load("link", solver="admm", modulation=name) for name in ("gaussian", "16qam")}
-    for graph in graphs.values():
-        graph.run(50).summary()
+@contextmanager
+def stopwatch():
     watch, originals = Stopwatch(), [(Solver, "__call__", Solver.__call__)]
     for name, module in list(sys.modules.items()):
-        if name.startswith("beambits.blocks") or name == "beambits.solver.rates":
-            originals += [
-                (module, key, value) for key, value in vars(module).items() if isinstance(value, Dispatcher)
-            ]
+        if name.startswith("beambits."):
+            originals += [(module, key, value) for key, value in vars(module).items() if isinstance(value, Dispatcher)]
     for owner, key, value in originals:
         setattr(owner, key, watch.wrap(value, "solver" if owner is Solver else "kernels"))
-    print("A 4,096-sample frame with admm")
-    for name, graph in graphs.items():
-        watch.spent = dict.fromkeys(watch.spent, 0.0)
-        total = seconds(lambda graph=graph: graph.run(2000).summary(), 1)
-        shares = {**watch.spent, "overhead": total - sum(watch.spent.values())}
-        print(
-            f"  {name:9}{total / 2:.2f} ms:",
-            ", ".join(f"{k} {100 * v / total:.1f} %" for k, v in shares.items()),
-        )
+    yield watch
     for owner, key, value in originals:
         setattr(owner, key, value)
+
+
+def overhead():
+    """All else is overhead: the framework's Python and NumPy, and the summary.
+
+    The stopwatch costs time itself, so runs with and without it take turns, and the median pair counts.
+    """
+    print("A 4,096-sample frame with admm")
+    for modulation in ("gaussian", "16qam"):
+        graph, pairs = beambits.load("link", solver="admm", modulation=modulation), []
+        graph.run(50).summary()
+        for _ in range(25):
+            total = seconds(lambda graph=graph: graph.run(300).summary(), 1)
+            with stopwatch() as watch:
+                graph.run(300).summary()
+            pairs.append([1e3 * total / 300, *(100 * spent / total for spent in watch.spent.values())])
+        total, solver, kernels = np.median(pairs, axis=0)
+        rest = np.median([100 - pair[1] - pair[2] for pair in pairs])
+        print(f"  {modulation:9}{total:.2f} ms: solver {solver:.0f} %, kernels {kernels:.0f} %, overhead {rest:.0f} %")
 
 
 def command(*arguments, **environment):
@@ -103,9 +111,7 @@ def command(*arguments, **environment):
 
 def commands(folder):
     cold, _, said = command("run", "link", "--frames", "1", NUMBA_CACHE_DIR=f"{folder}/cache")
-    print(
-        f"First run: {cold:.1f} s, and it {'says' if 'Compiling' in said else 'does NOT say'} that it compiles"
-    )
+    print(f"First run: {cold:.1f} s, and it {'says' if 'Compiling' in said else 'does NOT say'} that it compiles")
     for arguments in (["--help"], ["run", "link", "--frames", "1"]):
         best = min(command(*arguments, NUMBA_CACHE_DIR=f"{folder}/cache")[0] for _ in range(5))
         print(f"beambits {' '.join(arguments)}: {best:.2f} s")

@@ -64,9 +64,7 @@ def speed():
     print("Growth, with 8 clusters: ms per design for admm-printed, admm and ee")
     for tx, rx, chains in ((32, 8, 4), (64, 16, 8), (128, 32, 12), (256, 64, 16)):
         channels = draws(tx, rx, 4, clusters=8)
-        timings = (
-            time_per_design(Solver(name), channels, square(chains)) for name in ("admm-printed", "admm", "ee")
-        )
+        timings = (time_per_design(Solver(name), channels, square(chains)) for name in ("admm-printed", "admm", "ee"))
         print(f"  {tx:4} x {rx:<3} {chains:3} chains", *(f"{1e3 * spent:8.1f}" for spent in timings))
 
 
@@ -82,9 +80,7 @@ def exhaustive(h, system, most_bits):
     for tx, rx in itertools.product(range(1, system.tx_chains + 1), range(1, system.rx_chains + 1)):
         for aligned in (False, True)[: 1 + (tx == rx <= system.streams)]:
             starts = [search.start(aligned, tx, rx, generator) for generator in (None, rng, rng)]
-            for places, start in itertools.product(
-                itertools.product(range(most_bits), repeat=tx + rx), starts
-            ):
+            for places, start in itertools.product(itertools.product(range(most_bits), repeat=tx + rx), starts):
                 best = max(best, search.ascend(start._replace(places=np.array(places)), (300, 1e-6)).score)
     return best
 
@@ -94,19 +90,16 @@ def distances():
     for snr_db in (-20, 0, 10, 20, 40):
         system, small = square(5, snr_db), System(tx_chains=3, rx_chains=2, streams=2, snr_db=snr_db)
         slow, few = Solver("ee", restarts=100), Solver("ee", dac_bits=list(range(7)), adc_bits=list(range(7)))
+        pair = Solver("ee"), slow
         cases = {
-            "Table I, 100 restarts": [
-                [efficiency(s(h, system), system) for s in (Solver("ee"), slow)] for h in draws(32, 5, 20)
-            ],
-            "8 x 4, exhaustive": [
-                [efficiency(few(h, small), small), exhaustive(h, small, 6)] for h in draws(8, 4, 3)
-            ],
+            "Table I, restarts": [[efficiency(s(h, system), system) for s in pair] for h in draws(32, 5, 20)],
+            "8 x 4, exhaustive": [[efficiency(few(h, small), small), exhaustive(h, small, 6)] for h in draws(8, 4, 6)],
         }
-        gaps = (
-            f"{name}: {100 * (1 - np.divide(*np.sum(pairs, axis=0))):5.2f} ({100 * max(1 - a / b for a, b in pairs):.2f})"
-            for name, pairs in cases.items()
-        )
-        print(f"  {snr_db:4} dB ", "   ".join(gaps))
+        line = f"  {snr_db:4} dB"
+        for name, pairs in cases.items():
+            found, best = np.transpose(pairs)
+            line += f"   {name}: {100 * (1 - found.sum() / best.sum()):5.2f} ({100 * max(1 - found / best):.2f})"
+        print(line)
 
 
 def judged(judge_path, clustered, cdl):

@@ -55,7 +55,7 @@ def quantize_uniform(
     for chain in range(len(counts)):
         step, half = np.float32(steps[chain] * scales[chain]), counts[chain] // 2
         # With no step, a huge factor still tells silence, which is not clipped, from a signal, which is.
-        inverse = np.float32(min(1 / step, 1e30))
+        inverse = np.float32(1 / step if step > 1e-30 else 1e30)
         over = cast(0, np.int32)
         for t in range(0, count, LANES):
             i, q = load(x, chain, t)

@@ -34,6 +34,4 @@ def optional(module: str, extra: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(
-            f"{purpose} needs the package {module}; install beambits with the [{extra}] extra"
-        ) from None
+        raise InputError(f"{purpose} needs the package {module}; install beambits with the [{extra}] extra") from None

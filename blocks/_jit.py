@@ -15,9 +15,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+Flag = bool | np.bool_
+"""Kernels pass `np.bool_(True)` to each other: for a plain constant, Numba would compile the callee again."""
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(rb"^(?:from|import) (beambits[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
@@ -91,7 +96,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            loaded = super().load_overload(sig, target_context)
+            # Numba's own method first imports all that compiling needs, which takes half a second.
+            rtsys.initialize(target_context)
+            loaded = self._load_overload(sig, target_context)
         except Exception:  # A damaged cache file costs a compilation, not the run.
             loaded = None
             with suppress(OSError):

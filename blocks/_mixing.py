@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.blocks._jit import helper, inlined, kernel
-from beambits.blocks._planes import Planes, inside, load, store
+from beambits.blocks._linalg import inner, product
+from beambits.blocks._planes import Matrix, Planes, inside, load, store
 from beambits.blocks._random import SKEW, Key, gaussian_tile
 from beambits.blocks._simd import LANES, cast, total, where
 
@@ -18,6 +19,26 @@ TILE = 512
 def scratch(channels: int) -> Any:
     """Uninitialized planes for one tile."""
     return np.empty((2, channels, TILE + SKEW + 16), np.float32)
+
+
+@kernel
+def compose(second: Matrix, first: Matrix) -> Matrix:
+    return product(second, first)
+
+
+@kernel
+def single(matrix: Matrix, scale: float) -> NDArray[np.complex64]:
+    """scale · matrix, in the streams' precision."""
+    out = np.empty(matrix.shape, np.complex64)
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            out[i, j] = scale * matrix[i, j]
+    return out
+
+
+@kernel
+def gram(matrix: Matrix) -> NDArray[np.complex64]:
+    return single(inner(matrix, matrix), 1.0)
 
 
 @inlined
@@ -71,16 +92,16 @@ def add_noise(shaping: NDArray[np.complex64], key: Key, start: int, out: Planes,
 
 
 @kernel
-def quadratic_sum(gram: NDArray[np.complex64], x: Planes, count: int) -> float:
-    """Σ xᴴ · gram · x over samples: the energy behind a matrix A with gram = AᴴA, without forming A·x."""
+def quadratic_sum(weights: NDArray[np.complex64], x: Planes, count: int) -> float:
+    """Σ xᴴ · weights · x: with weights = `gram(A)`, the energy behind A without forming A·x."""
     energy = 0.0
     for first in range(0, count, TILE):
         partial = cast(0.0, np.float32)
         for t in range(first, min(first + TILE, count), LANES):
-            for row in range(len(gram)):
+            for row in range(len(weights)):
                 xi, xq = load(x, row, t)
-                half = gram[row, row].real / np.float32(2)
-                i, q = _add_row(gram, row, row, x, t, xi * half, xq * half)
+                half = weights[row, row].real / np.float32(2)
+                i, q = _add_row(weights, row, row, x, t, xi * half, xq * half)
                 partial += where(inside(t, count), xi * i + xq * q, 0.0)
         energy += 2.0 * total(partial)
     return energy

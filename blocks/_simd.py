@@ -77,9 +77,7 @@ def _arithmetic(for_floats: str, for_integers: str) -> Callable[..., Any]:
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, is_float, a, b: (builder.fcmp_ordered if is_float else builder.icmp_signed)(
-        symbol, a, b
-    )
+    return lambda builder, is_float, a, b: (builder.fcmp_ordered if is_float else builder.icmp_signed)(symbol, a, b)
 
 
 def _extreme(symbol: str) -> Callable[..., Any]:
@@ -191,9 +189,7 @@ def cast(_: Any, x: Any, dtype: Any) -> Any:
 def view(_: Any, x: Any, dtype: Any) -> Any:
     """The same bits as another type of equal width."""
     vector = Vector(dtype.dtype)
-    return vector(x, dtype), lambda context, builder, _s, args: builder.bitcast(
-        args[0], context.get_value_type(vector)
-    )
+    return vector(x, dtype), lambda context, builder, _s, args: builder.bitcast(args[0], context.get_value_type(vector))
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -222,4 +218,4 @@ def write(_: Any, array: Any, i: Any, j: Any, k: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[4], _address(context, builder, signature, args), align=4)
 
-    return types.none(array, i, j, k, Vector(array.dtype)), emit
+    return (types.none(array, i, j, k, value), emit) if value == Vector(array.dtype) else None

@@ -30,7 +30,7 @@ def clear(codes: Any, sums: Any, counts: Any) -> None:
 
 
 @kernel
-def fit_scales(received: Planes, sent: Planes, count: int) -> Any:
+def fit_scales(received: Planes, sent: Planes, count: int) -> tuple[Any, Any]:
     """For each stream, the gain that its samples are divided by, and the bins per unit after that."""
     gains = np.ones(sent.shape[1], np.complex128)
     densities = np.ones(sent.shape[1])

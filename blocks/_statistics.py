@@ -1,5 +1,6 @@
 """Second moments of streams, in double precision."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -55,9 +56,17 @@ def decompose(x: Planes, symbols: Planes | None, count: int, whole: bool = True)
     return _decompose(x, NO_SYMBOLS if symbols is None else symbols, count, whole)
 
 
-def channel_powers(x: Planes, symbols: Planes | None, count: int) -> Any:
-    """The power of each channel, estimated as by `decompose`."""
-    return decompose(x, symbols, count, whole=False)[1].diagonal().real
+def rail_deviations(x: Planes, symbols: Planes | None, count: int) -> Any:
+    """The deviation of each channel's I and Q, estimated as by `decompose`."""
+    return _deviations(decompose(x, symbols, count, whole=False)[1])
+
+
+@kernel
+def _deviations(covariance: Matrix) -> Any:
+    deviations = np.empty(len(covariance))
+    for i in range(len(deviations)):
+        deviations[i] = math.sqrt(covariance[i, i].real / 2)
+    return deviations
 
 
 @kernel

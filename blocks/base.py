@@ -3,7 +3,6 @@
 import inspect
 import itertools
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform, get_origin, get_type_hints
 
 import numpy as np
@@ -19,6 +18,7 @@ from beambits.blocks.errors import InputError
 TYPES: dict[str, type["Block"]] = {}
 """Every block class that has been defined with a `type`."""
 
+_schemas: dict[type, type[Settings]] = {}
 _serial = itertools.count(1)
 
 
@@ -77,9 +77,7 @@ class Block(_Declared):
 
     def __init_subclass__(cls, type: str = "") -> None:
         super().__init_subclass__()
-        cls._declared = {
-            k: v for base in reversed(cls.__bases__) for k, v in getattr(base, "_declared", {}).items()
-        }
+        cls._declared = {k: v for base in reversed(cls.__bases__) for k, v in getattr(base, "_declared", {}).items()}
         for name, annotation in inspect.get_annotations(cls).items():
             constant = get_origin(annotation) is ClassVar or str(annotation).startswith("ClassVar")
             if name.startswith("_") or constant:
@@ -179,15 +177,16 @@ class Block(_Declared):
             raise InputError(f"{self.name!r} takes a number of samples, not {count!r}")
         if any(array.shape[1] != count for array in arrays):
             raise InputError(f"the inputs of {self.name!r} differ in length")
+        count = int(count)
         start = self._ready(tuple(map(len, arrays)))
         inputs = [_planes.from_samples(array) for array in arrays]
         outputs = [_planes.allocate(width, count) for width in self._output_widths]
         if count:
             if self._untrained():
                 self._train(inputs[0], None, count)
-            made = self._work(inputs, outputs, start, int(count))
+            made = self._work(inputs, outputs, start, count)
             count = count if made is None else made
-        self._position = start + int(count)
+        self._position = start + count
         results = [_planes.to_samples(planes, count) for planes in outputs]
         if arrays and np.ndim(signals[0]) == 1:
             results = [result[0] if len(result) == 1 else result for result in results]
@@ -306,9 +305,14 @@ class Block(_Declared):
         return self._position
 
 
-@cache
 def schema(cls: type[Block]) -> type[Settings]:
     """The pydantic model of a block's parameters."""
+    if cls not in _schemas:
+        _schemas[cls] = _build_schema(cls)
+    return _schemas[cls]
+
+
+def _build_schema(cls: type[Block]) -> type[Settings]:
     hints = get_type_hints(cls, include_extras=True)
     fields: dict[str, Any] = {name: (hints[name], default) for name, default in cls._declared.items()}
     return create_model(cls.__name__, __base__=Settings, **fields)

@@ -37,9 +37,7 @@ class Channel(Linear):
     @staticmethod
     def _expect(antennas: int, width: int) -> None:
         if antennas != width:
-            raise InputError(
-                f"width mismatch: the channel has {antennas} transmit antennas but {width} feed it"
-            )
+            raise InputError(f"width mismatch: the channel has {antennas} transmit antennas but {width} feed it")
 
 
 class MatrixChannel(Channel, type="matrix_channel"):
@@ -56,4 +54,4 @@ class MatrixChannel(Channel, type="matrix_channel"):
         return (len(self.matrix),)
 
     def realization(self, seed: int, frame: int) -> Matrix:  # noqa: ARG002
-        return self.matrix
+        return self.matrix.copy()

@@ -142,9 +142,7 @@ def _evolve(words: tuple[int, int], first: int, last: int, correlation: float, g
 
 
 @helper
-def _responses(
-    key: Key, row: int, clusters: int, rays: int, scale: float, spacing: float, end: Geometry
-) -> Any:
+def _responses(key: Key, row: Any, clusters: int, rays: int, scale: float, spacing: float, end: Geometry) -> Any:
     """One array response per ray, with entries of unit modulus; zero for a ray outside the sector."""
     rows, columns = end[0], end[1]
     random = uniforms(key, row, 2 * clusters * (rays + 1))

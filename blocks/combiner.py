@@ -1,7 +1,5 @@
 """The baseband combiner and its equalizer."""
 
-import numpy as np
-
 from beambits.blocks._jit import kernel
 from beambits.blocks._linalg import adjoint, cholesky, conjugate_transpose, product, solve
 from beambits.blocks._planes import Matrix, Planes

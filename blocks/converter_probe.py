@@ -67,9 +67,7 @@ class ConverterProbe(Block, type="converter_probe"):
         add_moments(inputs[0], error, count, True, self._moments)
         x, e = inputs[0][:, :, :count].astype(float), error[:, :, :count].astype(float)
         xx, ex, ee = x * x, e * x, e * e
-        self._quartics += [
-            np.einsum("rct,rct->c", a, b) for a, b in ((ee, ee), (ee, ex), (ex, ex), (ex, xx), (xx, xx))
-        ]
+        self._quartics += [np.einsum("rct,rct->c", a, b) for a, b in ((ee, ee), (ee, ex), (ex, ex), (ex, xx), (xx, xx))]
         self._count += count
 
     def measure(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from beambits.blocks import _conversion, _mixing
 from beambits.blocks._planes import Planes
-from beambits.blocks._statistics import NO_SYMBOLS, channel_powers
+from beambits.blocks._statistics import NO_SYMBOLS, rail_deviations
 from beambits.blocks._validation import Real
 from beambits.blocks.base import Block
 from beambits.blocks.errors import InputError
@@ -34,7 +34,7 @@ class Converter(Block):
     codes: bool = param(False, "Add the output `codes`: each rail's two's complement code")
 
     independent_frames = True
-    _power: Any = None  # Of each chain's input, from training.
+    _deviations: Any = None  # Of each chain's input rails, from training.
 
     @property
     def outputs(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -70,42 +70,44 @@ class Converter(Block):
         self._bits = tuple(per_channel(self.bits, self.widths[0], "bits"))
         self._table = _conversion.table(self._bits, self.quantizer)
         self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
-        self._headroom = 10 ** (self.backoff_db / 10) / 2
-        self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom)
+        self._headroom = 10 ** (self.backoff_db / 20)
+        self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
         self._modelled = self.mode == "aqnm"
         self._simple = self.quantizer != "lloyd-max" and not self.agc and not self.codes
         self._fixed = self.full_scale
-        if self._power is None or len(self._power) != len(self._bits):
-            self._power = np.zeros(len(self._bits))
+        if self._deviations is None or len(self._deviations) != len(self._bits):
+            self._deviations = np.zeros(len(self._bits))
         if not (self.frame.stage and self._trainable()):  # Otherwise training is about to set them.
             self._set_scales()
 
     def _set_scales(self) -> None:
         """The deviation per rail that each chain's levels are laid out for."""
         if self._fixed is None:
-            self._scales = np.sqrt(self._power * self._headroom)
+            # An AGC moves the scales, so it needs its own copy.
+            changed = self._headroom != 1 or self._agc[0]
+            self._scales = self._deviations * self._headroom if changed else self._deviations
         else:
             reach = np.abs(self._table.limits).max(axis=1)
             self._scales = np.divide(self._fixed, reach, out=np.zeros(len(reach)), where=reach > 0)
 
     def _forget(self) -> None:
-        self._power, self._stale = None, True
+        self._deviations, self._stale = None, True
 
     def _trainable(self) -> bool:
         return self.full_scale is None
 
     def _untrained(self) -> bool:
-        return self._trainable() and not self.agc and not self._power.any()
+        return self._trainable() and not self.agc and not self._deviations.any()
 
     def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
-        self._power = channel_powers(x, symbols, count)
+        self._deviations = rail_deviations(x, symbols, count)
         self._set_scales()
 
     def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x, out, table = inputs[0], outputs[0], self._table
         if self._modelled:
             np.multiply(x[:, :, :count], (1 - table.mse)[:, None], out=out[:, :, :count], casting="same_kind")
-            deviations = np.sqrt(table.mse * (1 - table.mse) * self._power).astype(np.float32)
+            deviations = (np.sqrt(2 * table.mse * (1 - table.mse)) * self._deviations).astype(np.float32)
             _mixing.add_white_noise(deviations, self._key, start, out, count)
         elif self._simple:
             _conversion.quantize_uniform(
@@ -113,9 +115,7 @@ class Converter(Block):
             )
         else:
             codes = outputs[1] if len(outputs) > 1 else NO_SYMBOLS
-            _conversion.quantize_any(
-                tuple(table), self._scales, self._agc, x, out, codes, count, self._clipped
-            )
+            _conversion.quantize_any(tuple(table), self._scales, self._agc, x, out, codes, count, self._clipped)
 
 
 class Dac(Converter, type="dac"):

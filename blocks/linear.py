@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from beambits.blocks import _mixing
+from beambits.blocks._linalg import conjugate_transpose
 from beambits.blocks._planes import Matrix, Planes
 from beambits.blocks.base import Block
 
@@ -13,7 +14,7 @@ from beambits.blocks.base import Block
 class Linear(Block):
     """y = `_matrix` · x + `_deviation` · white noise. The scheduler folds runs of these into one step.
 
-    A subclass sets the two attributes in `_prepare` or `start`, to a new array whenever the matrix changes.
+    A subclass sets the two attributes in `_prepare` or `start`, to a new C-ordered array whenever the matrix changes.
     """
 
     independent_frames = True
@@ -51,40 +52,44 @@ class Product:
             if shaping.ndim == 2:
                 _mixing.add_noise(shaping, block._key, start, out, count)
             else:
-                _mixing.add_white_noise(np.full(out.shape[1], shaping), block._key, start, out, count)
+                _mixing.add_white_noise(shaping, block._key, start, out, count)
         for block, gram, noise_power in self._meters:
             if not block.frame.stage:
                 block._energy += _mixing.quadratic_sum(gram, x, count) + noise_power * count
                 block._samples += count
 
     def _multiply_out(self, width: int) -> None:
-        self._factors = [(block._matrix, block._deviation) for block in self.blocks]
-        self._meters = []
+        self._factors, self._meters = [], []
         product: Matrix | None = None
-        # Each noise is a matrix on that block's white noise, or just its deviation while it is still white.
-        noises: list[tuple[Linear, Any]] = []
-        for block, (matrix, deviation) in zip(self.blocks, self._factors, strict=True):
+        # Each noise is its block, and the matrix that it has met since: None while it is still white.
+        noises: list[tuple[Linear, Matrix | None]] = []
+        for block in self.blocks:
+            matrix = block._matrix
+            self._factors.append((matrix, block._deviation))
             if matrix is not None:
-                product = matrix if product is None else np.dot(matrix, product)
-                noises = [(owner, matrix.dot(n) if n.ndim == 2 else matrix * n) for owner, n in noises]
-            if deviation:
-                noises.append((block, np.float32(deviation)))
+                product = matrix if product is None else _mixing.compose(matrix, product)
+                for n, (owner, path) in enumerate(noises):
+                    noises[n] = (owner, matrix if path is None else _mixing.compose(matrix, path))
+            if block._deviation:
+                noises.append((block, None))
             if block._metered:
-                rows = width if product is None else len(product)
-                gram = np.eye(width) if product is None else product.conj().T.dot(product)
-                noise_power = sum(np.vdot(n, n).real * (1 if n.ndim else rows) for _, n in noises)
-                self._meters.append((block, gram.astype(np.complex64), float(noise_power)))
-        self._matrix = None if product is None else np.ascontiguousarray(product, np.complex64)
-        self._noises = [(owner, _fewest_sources(noise)) for owner, noise in noises]
+                front = np.eye(width, dtype=complex) if product is None else product
+                noise_power = 0.0
+                for owner, path in noises:
+                    noise_power += owner._deviation**2 * (len(front) if path is None else np.vdot(path, path).real)
+                self._meters.append((block, _mixing.gram(front), noise_power))
+        self._matrix = None if product is None else _mixing.single(product, 1.0)
+        rows = width if product is None else len(product)
+        self._noises = [(owner, _shaping(owner._deviation, path, rows)) for owner, path in noises]
 
 
-def _fewest_sources(noise: Any) -> Any:
-    """A shaping of equal covariance that needs no more white sources than it has outputs.
+def _shaping(deviation: float, path: Matrix | None, rows: int) -> Any:
+    """A deviation per channel, or a matrix that needs no more white sources than it has outputs.
 
-    A shaping that is narrow enough already stays, so the very samples of the unfolded graph come out.
+    A path that is narrow enough already stays, so the very samples of the unfolded graph come out.
     """
-    if not noise.ndim:
-        return noise
-    if noise.shape[1] > len(noise):
-        noise = np.linalg.qr(noise.conj().T, mode="r").conj().T
-    return np.ascontiguousarray(noise, np.complex64)
+    if path is None:
+        return np.full(rows, deviation, np.float32)
+    if path.shape[1] > rows:
+        path = conjugate_transpose(np.linalg.qr(path.conj().T, mode="r"))
+    return _mixing.single(path, deviation)

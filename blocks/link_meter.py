@@ -30,9 +30,9 @@ class LinkMeter(Block, type="link_meter"):
     """Compares received symbols with the `reference` that was sent.
 
     It measures `rate` in bit/s/Hz, `evm` (error power over symbol power), `sinr` for each stream, and for QAM
-    and PSK `bit_errors`, `bits_sent`, `symbol_errors`, `symbols_sent`, `ber`, `stream_ber` and `ser`. Errors and EVM take
-    the samples as they arrive; SINR and rate do not depend on their scale. A stream that is off counts
-    nowhere. `samples` holds the first received samples, for plotting.
+    and PSK `bit_errors`, `bits_sent`, `symbol_errors`, `symbols_sent`, `ber`, `stream_ber` and `ser`. Errors
+    and EVM take the samples as they arrive; SINR and rate do not depend on their scale. A stream that is off
+    counts nowhere. `samples` holds the first received samples, for plotting.
 
     >>> sent = SymbolSource(modulation="qpsk")(1000)
     >>> meter = LinkMeter(modulation="qpsk")
@@ -50,15 +50,11 @@ class LinkMeter(Block, type="link_meter"):
 
     def shape(self, width: int, reference: int) -> tuple[int, ...]:
         if width != reference:
-            raise InputError(
-                f"width mismatch: {width} channels arrive at `in` and {reference} at `reference`"
-            )
+            raise InputError(f"width mismatch: {width} channels arrive at `in` and {reference} at `reference`")
         if self._source is None and self.modulation is None:
             raise InputError("modulation is required unless `reference` comes straight from a symbol_source")
         if "auto" in per_channel(self.modulation, width, "modulation", "stream"):
-            raise InputError(
-                "modulation cannot be auto here; leave it out to follow the source", ("modulation",)
-            )
+            raise InputError("modulation cannot be auto here; leave it out to follow the source", ("modulation",))
         return ()
 
     def _attach(self, upstream: Mapping[str, list[Block]]) -> None:
@@ -70,11 +66,11 @@ class LinkMeter(Block, type="link_meter"):
         width = self.widths[0]
         names = per_channel(self.modulation, width, "modulation")
         self._stated = None if self.modulation is None else np.array([BITS[name] for name in names])
-        self._head = [_planes.allocate(width, _HEAD) for _ in self.inputs]
+        self._head = (_planes.allocate(width, _HEAD), _planes.allocate(width, _HEAD))
         self._histograms = np.zeros((width, 16 * _slicer.BINS), np.int64)
         self._sums = np.zeros((width, _slicer.COLUMNS))
         self._codes = np.zeros(width, np.int64)
-        self._fit = (np.ones(width, complex), np.ones(width))
+        self._fit: tuple[Any, Any] = (np.ones(width, complex), np.ones(width))
         self._count = 0
 
     def start(self) -> None:
@@ -95,13 +91,9 @@ class LinkMeter(Block, type="link_meter"):
                 return
             self._fit = _slicer.fit_scales(*self._head, _HEAD)
             if held:
-                _slicer.slice_streams(
-                    self._codes, *self._fit, *self._head, held, self._sums, self._histograms
-                )
+                _slicer.slice_streams(self._codes, *self._fit, *self._head, held, self._sums, self._histograms)
         if self._discrete:
-            _slicer.slice_streams(
-                self._codes, *self._fit, received, sent, count, self._sums, self._histograms
-            )
+            _slicer.slice_streams(self._codes, *self._fit, received, sent, count, self._sums, self._histograms)
 
     def _open_frame(self) -> None:
         self._codes = self._stated if self._stated is not None else self._source._codes  # type: ignore[union-attr]
@@ -217,6 +209,6 @@ def _summarize(
         signal = power(gain) * energy
         residual = residual if residual > _NOISELESS * signal else 0.0
         sinr[stream] = signal / residual if signal > 1e-24 * energy else 0.0
-        error_energy += residual + power(gain - 1) * energy
+        error_energy += residual + (power(gain - 1) * energy if power(gain - 1) > _NOISELESS else 0.0)
         symbol_energy += energy
     return rate, error_energy / symbol_energy, sinr, stream_ber, bit_errors, symbol_errors

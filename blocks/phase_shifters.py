@@ -64,11 +64,7 @@ class TxPhaseShifters(_PhaseShifters, type="tx_phase_shifters"):
 
     def measure(self) -> dict[str, Any]:
         steered_elsewhere = self._bypassed and self._unscaled is not None
-        return (
-            {"radiated_power": self._energy / self._samples}
-            if self._samples and not steered_elsewhere
-            else {}
-        )
+        return {"radiated_power": self._energy / self._samples} if self._samples and not steered_elsewhere else {}
 
     def _prepare(self) -> None:
         self._unscaled = self._weights()

@@ -1,5 +1,7 @@
 """The baseband precoder."""
 
+import numpy as np
+
 from beambits.blocks.linear import Linear
 from beambits.blocks.parameters import ComplexMatrix, Width, matrix_width, param
 
@@ -18,4 +20,4 @@ class Precoder(Linear, type="precoder"):
         return (matrix_width(self, "matrix", "chains", streams, input_axis=1),)
 
     def _prepare(self) -> None:
-        self._matrix = self.matrix
+        self._matrix = np.array(self.matrix)

@@ -53,14 +53,19 @@ class SymbolSource(Block, type="symbol_source"):
     def _prepare(self) -> None:
         names = per_channel(self.modulation, self.streams, "modulation")
         self._chosen = None
+        self._masked: object = None  # The `_used` that `_codes` was made from.
         self._automatic = [stream for stream, name in enumerate(names) if name == "auto"]
         self._nominal = np.array([BITS.get(name, GAUSSIAN) for name in names])
 
     def start(self) -> None:
         if self._automatic and self._chosen is None and not self.frame.stage:
             raise InputError("modulation auto needs a flowgraph with a link_meter to measure the SINR at")
-        self._codes = self._chosen if self._chosen is not None else self._nominal * self._used
-        self._kinds = set(self._codes.tolist())
+        if self._chosen is not None or self._masked is not self._used:
+            self._codes = self._nominal * self._used if self._chosen is None else self._chosen
+            self._kinds, self._masked = (
+                set(self._codes.tolist()),
+                self._used if self._chosen is None else None,
+            )
 
     def _work(self, _: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         if GAUSSIAN in self._kinds:

@@ -85,14 +85,10 @@ def dump_yaml(data: Any) -> str:
             return True
 
     def text(dumper: yaml.SafeDumper, value: str) -> yaml.Node:
-        return dumper.represent_scalar(
-            "tag:yaml.org,2002:str", value, None if _scalar(value) == value else '"'
-        )
+        return dumper.represent_scalar("tag:yaml.org,2002:str", value, None if _scalar(value) == value else '"')
 
     Dumper.add_representer(str, text)
-    return yaml.dump(
-        data, Dumper=Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )
+    return yaml.dump(data, Dumper=Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
 def _scalar(text: str) -> Any:
@@ -109,6 +105,10 @@ def _scalar(text: str) -> Any:
     return text[1:-1] if len(text) > 1 and text[0] + text[-1] in ("“”", "‘’") else text
 
 
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Builder:
     def __init__(self, events: Iterator[Any], source: str) -> None:
         self.events, self.source = events, source
@@ -117,7 +117,7 @@ class _Builder:
         self.values = self.deepest = 0
 
     def fail(self, event: Any, reason: str) -> InputError:
-        return InputError(f"{self.source}:{event.start_mark.line + 1}: {reason}")
+        return InputError(f"{self.source}:{_line(event)}: {reason}")
 
     def document(self) -> Document:
         data = None
@@ -126,7 +126,7 @@ class _Builder:
                 if data is not None and getattr(event, "value", None) != "":
                     raise self.fail(event, "a second YAML document; a file holds one")
                 if data is None:
-                    self.lines[()] = event.start_mark.line + 1
+                    self.lines[()] = _line(event)
                     data = self.value(event, ())
         if data is None:
             raise InputError(f"{self.source}:1: the file is empty")
@@ -155,7 +155,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = []
             while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                self.lines[(*key, len(value))] = item.start_mark.line + 1
+                self.lines[(*key, len(value))] = _line(item)
                 value.append(self.value(item, (*key, len(value))))
         else:
             value = self.mapping(key)
@@ -171,10 +171,8 @@ class _Builder:
                 raise self.fail(event, "a key must be a plain name")
             name = event.value
             if name in entries:
-                raise self.fail(
-                    event, f"duplicate key {name!r}, first given on line {self.lines[(*key, name)]}"
-                )
-            self.lines[(*key, name)] = event.start_mark.line + 1
+                raise self.fail(event, f"duplicate key {name!r}, first given on line {self.lines[(*key, name)]}")
+            self.lines[(*key, name)] = _line(event)
             entries[name] = self.value(next(self.events), (*key, name))
             if name.isdigit() and entries[name] is None:
                 raise self.fail(event, f"a stray {name!r}; numbers take a decimal point, not a comma")

@@ -45,9 +45,7 @@ class Calibration:
                 # With several sources, the one that the last pupil hears on its first input is the signal.
                 signal = wiring.lineage(names[-1])[-1].name
                 symbols = (signal, 0) if signal in sources else (sources[0], 0) if len(sources) == 1 else None
-                self._bursts.append(
-                    (Schedule(scheduler, names, burst=size, train=train, symbols=symbols), size)
-                )
+                self._bursts.append((Schedule(scheduler, names, burst=size, train=train, symbols=symbols), size))
         self.rounds = 0
         """Bursts sent in the current frame."""
         self.missed_target = False
@@ -89,9 +87,7 @@ class Calibration:
         ceilings = dict.fromkeys(streams, _ORDERS[-1])
         while streams:
             measured = meter.measure()
-            wanted = {
-                s: self._order(source, measured, s, codes[s], ceilings[s], margin, samples) for s in streams
-            }
+            wanted = {s: self._order(source, measured, s, codes[s], ceilings[s], margin, samples) for s in streams}
             weakest = min(streams, key=lambda stream: (wanted[stream], measured["sinr"][stream]))
             if wanted[weakest] == OFF and np.count_nonzero(codes) > 1:
                 # One at a time: the others inherit its power and lose its interference.
@@ -122,6 +118,4 @@ class Calibration:
             if measured["stream_ber"][stream] * code * samples > allowed + math.sqrt(allowed):
                 most = code - 1
         sinr = measured["sinr"][stream] / margin
-        return max(
-            (b for b in _ORDERS if b <= most and sinr >= required_sinr(b, source.target_ber)), default=OFF
-        )
+        return max((b for b in _ORDERS if b <= most and sinr >= required_sinr(b, source.target_ber)), default=OFF)

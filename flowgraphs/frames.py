@@ -75,9 +75,7 @@ class FrameLoop:
         if not count:
             return None
         metrics = self._meter.measure() if self._meter else {}
-        result = FrameResult(
-            number, count, metrics, {block.name: block.measure() for block in self._measuring}
-        )
+        result = FrameResult(number, count, metrics, {block.name: block.measure() for block in self._measuring})
         result.constellation = metrics.pop("samples", None)
         if self._array:
             metrics.update(self._array.measure())

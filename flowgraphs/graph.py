@@ -8,7 +8,7 @@ from copy import deepcopy
 from dataclasses import asdict
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Self, TypeVar, overload
+from typing import Any, Self
 
 from beambits.blocks import Block, Function
 from beambits.blocks._validation import Settings, Whole, validate
@@ -22,8 +22,6 @@ from beambits.flowgraphs.template import Template, address, assign
 from beambits.flowgraphs.wiring import split_chain
 from beambits.flowgraphs.workers import computing, run_parallel
 from beambits.solver import Design, PowerModel
-
-AnyBlock = TypeVar("AnyBlock", bound=Block)
 
 DEFAULT_FRAMES = 100
 
@@ -70,12 +68,8 @@ class Flowgraph:
 
     # Building
 
-    @overload
-    def add(self, name: str, block: AnyBlock) -> AnyBlock: ...
-    @overload
-    def add(self, name: str, block: Callable[[Any], Any]) -> Function: ...
-    def add(self, name: str, block: Any) -> Block:
-        """Add a block, or a function of one array, under a name."""
+    def add(self, name: str, block: Block | Callable[[Any], Any]) -> Any:
+        """Add a block, or a function of one array, under a name. Returns the block."""
         if isinstance(block, type) or not callable(block):
             raise InputError(f"{name!r} must be a block instance or a function, not {block!r}")
         if not isinstance(name, str) or not re.fullmatch(r"[^.\s>→]([^.>→\n]*[^.\s>→-])?", name):
@@ -83,7 +77,7 @@ class Flowgraph:
         if name in self.blocks:
             raise InputError(f"there is already a block named {name!r}")
         if any(block is other for other in self.blocks.values()):
-            raise InputError(f"{block.name!r} is already in the graph; a block can stand in one place only")
+            raise InputError(f"the block given as {name!r} is already in the graph; it can stand in one place only")
         if len(self.blocks) >= MAX_BLOCKS:
             raise InputError(f"more than the limit of {MAX_BLOCKS} blocks")
         self.close()
@@ -98,7 +92,7 @@ class Flowgraph:
                 self.add(end.name, end)
         if not all(isinstance(end, str | Block) for end in ends):
             raise InputError("connect takes blocks and names; give a function a name with add() first")
-        self._chains.append(split_chain(" -> ".join(getattr(end, "name", end) for end in ends)))  # type: ignore[arg-type]
+        self._chains.append(split_chain(" -> ".join(end if isinstance(end, str) else end.name for end in ends)))
         self._loop = None
 
     def train(
@@ -137,9 +131,7 @@ class Flowgraph:
         try:
             with self._located():
                 self._template, changes = self._template.changed(wanted)
-                paths = {
-                    name: value for name, value in wanted.items() if name not in self._template.variables
-                }
+                paths = {name: value for name, value in wanted.items() if name not in self._template.variables}
                 changes |= {address(n, self.blocks, self._template.variables): v for n, v in paths.items()}
                 self._change(changes)
                 self._settings()
@@ -156,13 +148,9 @@ class Flowgraph:
 
     def _change(self, changes: dict[Key, Any]) -> None:
         for key in changes:
-            whole_block = key[0] == "blocks" and (
-                len(key) < 3 or key[2] == "type" or key[1] not in self.blocks
-            )
+            whole_block = key[0] == "blocks" and (len(key) < 3 or key[2] == "type" or key[1] not in self.blocks)
             if whole_block or key[0] == "connections":
-                raise InputError(
-                    "set changes parameters only; for other blocks or connections, load anew", key
-                )
+                raise InputError("set changes parameters only; for other blocks or connections, load anew", key)
         self._sections, self._loop = _copy_sections(self._sections), None
         for name, block in self.blocks.items():
             parameters = {str(key[2]): value for key, value in changes.items() if key[:2] == ("blocks", name)}

@@ -60,8 +60,6 @@ def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: 
     do (Korn and Graubard, 1998). With no errors nothing varies, and the upper end is the one-sided bound for
     that many `symbols`: it speaks of the channels that were drawn, not of rarer and worse ones.
     """
-    from scipy.special import betaincinv
-
     wrong, tried, sent = (np.nan_to_num(np.asarray(column, float)) for column in (errors, trials, symbols))
     if not tried.sum():
         return Estimate(math.nan)
@@ -70,9 +68,8 @@ def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: 
         return Estimate(0.0, 0.0, -math.expm1(math.log(0.05) / sent.sum()))
     if not freedom:
         return Estimate(value)
-    worth = (
-        min(value * (1 - value) / error**2 if error else math.inf, tried.sum())
-        * (1.959964 / _t(freedom)) ** 2
-    )
+    from scipy.special import betaincinv
+
+    worth = min(value * (1 - value) / error**2 if error else math.inf, tried.sum()) * (1.959964 / _t(freedom)) ** 2
     high = betaincinv(worth * value + 1, worth * (1 - value), 0.975) if value < 1 else 1.0
     return Estimate(value, float(betaincinv(worth * value, worth * (1 - value) + 1, 0.025)), float(high))

@@ -50,18 +50,16 @@ def check_sections(data: Any, sections: tuple[str, ...], newest: int) -> None:
         raise InputError(f"expected sections such as `{sections[-3]}:`, not {brief(data)}", ("",))
     version = data.get("format", newest)
     if isinstance(version, bool) or str(version) not in (str(newest), f"{newest}.0"):
-        raise InputError(
-            f"format {brief(version)} is not one that this beambits reads (1 to {newest})", ("format",)
-        )
+        raise InputError(f"format {brief(version)} is not one that this beambits reads (1 to {newest})", ("format",))
     for name in data:
         if name not in sections:
             raise InputError(unknown("key", name, sections), (name,))
 
 
 def build(
-    document: Document, folder: Path | None, overrides: Mapping[str, Any], inside: bool = False
+    document: Document, folder: Path | None, overrides: Mapping[str, Any], origin: Path | None = None
 ) -> Flowgraph:
-    """With `inside`, paths among the overrides are relative to `folder` too."""
+    """Paths in the document are relative to `folder`, and those among the overrides to `origin`."""
     load_installed()
     graph = Flowgraph()
     graph._template.document = document
@@ -69,17 +67,15 @@ def build(
         check_sections(document.data, SECTIONS, FORMAT)
         graph._template = Template(document, folder).override(overrides)
         data = graph._template.resolved()
-        given = {
-            name: data[name] for name in ("frame", "seed", "fold", "training") if data.get(name) is not None
-        }
+        given = {name: data[name] for name in ("frame", "seed", "fold", "training") if data.get(name) is not None}
         graph._sections = given | ({"training": {}} if "training" in data and "training" not in given else {})
-        _add_blocks(graph, data.get("blocks"), inside)
+        _add_blocks(graph, data.get("blocks"), origin)
         _connect(graph, data.get("connections"))
     graph.check()
     return graph
 
 
-def _add_blocks(graph: Flowgraph, blocks: Any, inside: bool) -> None:
+def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> None:
     if not isinstance(blocks, dict):
         raise InputError("blocks must be `name: {type: ...}` entries", ("blocks",))
     for name, entry in blocks.items():
@@ -93,12 +89,8 @@ def _add_blocks(graph: Flowgraph, blocks: Any, inside: bool) -> None:
             kind = block_type(parameters.pop("type"))
             if "name" in parameters:
                 raise InputError("a block's name is its key under `blocks`", ("name",))
-            given = (
-                ()
-                if inside
-                else [key for key in parameters if graph._template.is_overridden(("blocks", name, key))]
-            )
-            graph.add(name, kind(**graph._template.with_paths(kind, parameters, given)))
+            given = [key for key in parameters if graph._template.is_overridden(("blocks", name, key))]
+            graph.add(name, kind(**graph._template.with_paths(kind, parameters, given, origin)))
         except InputError as error:
             raise error.under("blocks", name, label=f"block {name!r}") from None
 

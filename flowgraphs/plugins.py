@@ -56,9 +56,7 @@ def restore(plugins: dict[str, bytes | None]) -> None:
                 module.__file__, sys.modules[module.__name__] = name, module
                 exec(compile(source, name, "exec"), vars(module))
         except Exception as error:
-            lines = [
-                step.lineno for step in traceback.extract_tb(error.__traceback__) if step.filename == name
-            ]
+            lines = [step.lineno for step in traceback.extract_tb(error.__traceback__) if step.filename == name]
             line = lines[-1] if lines else getattr(error, "lineno", None)
             raise InputError(f"{name}{f':{line}' if line else ''}: {type(error).__name__}: {error}") from None
         loaded[name] = source

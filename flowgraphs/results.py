@@ -58,17 +58,13 @@ class FrameResult:
 
     def light(self, keep_design: bool) -> "FrameResult":
         """Without the samples, so that a long run stays small."""
-        blocks = {
-            name: {key: value for key, value in values.items() if key != "samples"}
-            if "samples" in values
-            else values
-            for name, values in self.blocks.items()
-        }
-        slim = FrameResult(**vars(self))
-        slim.blocks, slim.constellation = blocks, None
-        if not keep_design:
-            slim.h = slim.design = None
-        return slim
+        blocks = self.blocks.copy()
+        for name, values in blocks.items():
+            if "samples" in values:
+                blocks[name] = {key: value for key, value in values.items() if key != "samples"}
+        h, design = (self.h, self.design) if keep_design else (None, None)
+        loss = self.lost, self.lost_samples
+        return FrameResult(self.number, self.samples, self.metrics, blocks, h, design, None, self.notes, *loss)
 
 
 def columns_of(frames: Iterable[FrameResult]) -> dict[str, NDArray[Any]]:
@@ -172,9 +168,7 @@ class Result:
             for note in (*frame.notes, *([f"lost: {frame.lost}"] if frame.lost else [])):
                 kinds[note.partition(":")[0]] += 1
                 examples.setdefault(note.partition(":")[0], f"frame {frame.number}, {note}")
-        return [
-            f"{count} of {len(self.frames)} frames; first {examples[kind]}" for kind, count in kinds.items()
-        ]
+        return [f"{count} of {len(self.frames)} frames; first {examples[kind]}" for kind, count in kinds.items()]
 
     def summary(self) -> dict[str, Any]:
         """What `run --json` prints. A figure that is undefined or infinite is None."""
@@ -189,11 +183,7 @@ class Result:
             "frames": len(self.frames) - lost,
             "lost_frames": lost,
             "lost_samples": sum(frame.lost_samples for frame in self.frames),
-            **{
-                name: _finite(e.value)
-                for name, e in headline.items()
-                if name.removesuffix("_rate") not in MODELS
-            },
+            **{name: _finite(e.value) for name, e in headline.items() if name.removesuffix("_rate") not in MODELS},
             **{name: int(np.nansum(columns[name])) for name in COUNTS if name in columns},
             "predicted_rate": {m: _finite(found.get(f"{m}_rate", Estimate(math.nan)).value) for m in MODELS},
             "intervals": {name: [_finite(e.low), _finite(e.high)] for name, e in headline.items()},

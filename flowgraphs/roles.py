@@ -46,25 +46,19 @@ class Link:
     combiner: Combiner
 
     def __init__(self, wiring: Wiring, names: Roles, pilots: bool, digital: bool) -> None:
+        if not pilots and any(isinstance(block, Device) for block in wiring.blocks.values()):
+            raise InputError("a device's channel is not known; set csi: pilots", ("training", "csi"))
         for role in _KINDS:
-            setattr(
-                self, role, _find(wiring, role, getattr(names, role), pilots and role in ("channel", "noise"))
-            )
+            setattr(self, role, _find(wiring, role, getattr(names, role), pilots and role in ("channel", "noise")))
         present = [block for role in _KINDS if (block := getattr(self, role))]
         for before, after in pairwise(present):
             if before.name not in wiring.upstream([after.name]):
-                raise InputError(
-                    f"the training stage needs {before.name!r} ahead of {after.name!r}", ("training",)
-                )
+                raise InputError(f"the training stage needs {before.name!r} ahead of {after.name!r}", ("training",))
         self.device = self.channel if isinstance(self.channel, Device) else None
         self.digital = digital
         self.steered = bool(self.device and self.device._steers)
-        if self.device and not pilots:
-            raise InputError("a device's channel is not known; set csi: pilots", ("training", "csi"))
         if self.steered and digital:
-            raise InputError(
-                "the digital solver cannot drive a device that has phase shifters", ("training", "solver")
-            )
+            raise InputError("the digital solver cannot drive a device that has phase shifters", ("training", "solver"))
         self._take_over()
 
     def _take_over(self) -> None:
@@ -79,9 +73,7 @@ class Link:
             block._driven = frozenset(parameters)
         self.tx_array._drive(power=1.0)
         self.tx_array._bypassed = self.rx_array._bypassed = self.digital or self.steered
-        self.precoder._drive(
-            chains=self.tx_array.antennas if self.digital else self.precoder._given.get("chains")
-        )
+        self.precoder._drive(chains=self.tx_array.antennas if self.digital else self.precoder._given.get("chains"))
         self.combiner._drive(streams=self.combiner._given.get("streams") or self.source.streams)
         if self.device and self.steered:
             if self.rx_array.chains is None:
@@ -111,11 +103,11 @@ class Link:
                 ("blocks", self.rx_array.name, "chains"),
             )
         due = [(self.precoder, streams), (self.dac, tx_chains), (self.tx_array, tx_chains)]
-        for block, width in [*due, (self.adc, rx_chains), (self.combiner, rx_chains)]:
-            if block.widths != (width,):
+        for member, width in [*due, (self.adc, rx_chains), (self.combiner, rx_chains)]:
+            if member.widths != (width,):
                 raise InputError(
-                    f"width mismatch: the design needs {width} channels at {block.name!r}",
-                    ("blocks", block.name),
+                    f"width mismatch: the design needs {width} channels at {member.name!r}",
+                    ("blocks", member.name),
                 )
         if self.combiner.streams != streams:
             raise InputError(
@@ -140,14 +132,12 @@ def _find(wiring: Wiring, role: str, name: str | None, optional: bool) -> Any:
         if name not in wiring.blocks:
             raise InputError(unknown("block", name, wiring.blocks), key)
         if not isinstance(wiring.blocks[name], kind):
-            raise InputError(
-                f"the {role} of a training stage must be a {label} block, and {name!r} is not", key
-            )
+            raise InputError(f"the {role} of a training stage must be of type {label}, and {name!r} is not", key)
         return wiring.blocks[name]
     found = [block for block in wiring.blocks.values() if isinstance(block, kind)]
     if len(found) > 1:
         names = ", ".join(repr(block.name) for block in found)
         raise InputError(f"{names} could each be the {role}; name one as training.blocks.{role}", key)
     if not found and not optional:
-        raise InputError(f"the training stage needs a {label} block", key)
+        raise InputError(f"the training stage needs a block of type {label}", key)
     return found[0] if found else None

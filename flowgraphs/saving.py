@@ -35,14 +35,9 @@ def describe(graph: "Flowgraph") -> dict[str, Any]:
             raise InputError(f"block {name!r} cannot be saved: its class has no type")
         fields = schema(type(block)).model_fields
         values = {
-            key: block._given.get(key, field.get_default(call_default_factory=True))
-            for key, field in fields.items()
+            key: block._given.get(key, field.get_default(call_default_factory=True)) for key, field in fields.items()
         }
-        values = {
-            key: value
-            for key, value in values.items()
-            if value is not None or fields[key].default is not None
-        }
+        values = {key: value for key, value in values.items() if value is not None or fields[key].default is not None}
         blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
     data = {
         "format": FORMAT,
@@ -71,6 +66,4 @@ def plain(value: Any, owner: str) -> Any:
         return str(value).replace("$", "$$")
     if value is None or isinstance(value, int | float):
         return value
-    raise InputError(
-        f"{owner} cannot be saved: a file cannot hold {type(value).__name__} values; register it by name"
-    )
+    raise InputError(f"{owner} cannot be saved: a file cannot hold {type(value).__name__} values; register it by name")

@@ -129,9 +129,7 @@ class Schedule:
         fed = [port for name in names for port in wiring.feeds[name] if port[0] not in names]
         keep = {*keep, *fed, *([symbols] if symbols else [])}
         self.groups = scheduler.steps(names, train, keep)
-        outputs = [
-            [(step[-1], n) for n in range(len(wiring.blocks[step[-1]].outputs))] for step in self.groups
-        ]
+        outputs = [[(step[-1], n) for n in range(len(wiring.blocks[step[-1]].outputs))] for step in self.groups]
         widest = max((wiring.width(port) for ports in outputs for port in ports), default=1)
         wished = max(wiring.blocks[name]._burst for name in names)
         self.chunk = burst or wished or min(CHUNK, max(256, _WIDE // widest))
@@ -143,9 +141,7 @@ class Schedule:
         for step, ports in zip(self.groups, outputs, strict=True):
             for port in ports:
                 width = wiring.width(port)
-                self.buffers[port] = (
-                    spare[width].pop() if spare[width] else _planes.allocate(width, self.chunk)
-                )
+                self.buffers[port] = spare[width].pop() if spare[width] else _planes.allocate(width, self.chunk)
             inputs = wiring.feeds[step[0]]
             idle = burst and ports and not any(unread[port] or port in keep for port in ports)
             self._steps.append(

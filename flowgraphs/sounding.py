@@ -70,19 +70,14 @@ class Sounding:
         if self._link.digital:
             return [np.eye(antennas, dtype=complex)]
         if beams < antennas and self._pilots.estimator == "ls":
-            raise InputError(
-                f"least squares needs all {antennas} beams; for {beams}, set estimator: sparse", key
-            )
+            raise InputError(f"least squares needs all {antennas} beams; for {beams}, set estimator: sparse", key)
         rng = np.random.default_rng(antennas)
         scrambled = (
-            np.exp(1j * rng.uniform(0, math.tau, (antennas, 1)))
-            * _fourier(antennas)[:, rng.permutation(antennas)]
+            np.exp(1j * rng.uniform(0, math.tau, (antennas, 1))) * _fourier(antennas)[:, rng.permutation(antennas)]
             for _ in range(100 if phase_bits else 1)
         )
         # Coarse shifters spoil the orthogonality, and some scramblings suffer much less than others.
-        book = max(
-            (snap(book, phase_bits) for book in scrambled), key=lambda b: np.linalg.svdvals(b[:, :beams])[-1]
-        )
+        book = max((snap(book, phase_bits) for book in scrambled), key=lambda b: np.linalg.svdvals(b[:, :beams])[-1])
         # A radio that steers needs one beam in every burst, to tie the bursts' phases together.
         fixed = int(self._link.steered and chains > 1)
         moving = chains - fixed
@@ -114,9 +109,7 @@ class Sounding:
                 received += np.mean(abs(heard) ** 2)
                 spread += np.sum(abs(inverse) ** 2) / len(sent)
         self.overhead = link.device._overhead if link.device else 0
-        residual, received, spread = (
-            value / (stage - _FIRST_STAGE) for value in (residual, received, spread)
-        )
+        residual, received, spread = (value / (stage - _FIRST_STAGE) for value in (residual, received, spread))
         measured, f_all, w_all = np.block(couplings), np.hstack(self._tx), np.hstack(self._rx)
         if self._pilots.estimator == "ls":
             h = estimation.least_squares(measured, f_all, w_all)

@@ -33,9 +33,7 @@ def address(name: str, blocks: Collection[str], variables: Collection[str]) -> K
     if rest and head in blocks:
         raise InputError(f"{name!r} goes too deep; a block's setting is BLOCK.PARAMETER", ("blocks", head))
     if rest:
-        raise InputError(
-            unknown("block or section", head, [*blocks, "frame", "training", *_SHORTCUTS]), ("blocks",)
-        )
+        raise InputError(unknown("block or section", head, [*blocks, "frame", "training", *_SHORTCUTS]), ("blocks",))
     raise InputError(unknown("variable", name, variables), ("variables",))
 
 
@@ -61,9 +59,7 @@ class Template:
             raise InputError("variables must be `name: value` entries", ("variables",))
         for name in self.variables:
             if not re.fullmatch(r"\w+", name):
-                raise InputError(
-                    f"{name!r} cannot name a variable; use letters, digits and _", ("variables", name)
-                )
+                raise InputError(f"{name!r} cannot name a variable; use letters, digits and _", ("variables", name))
         self.overridden: dict[Key, str] = {}
         """Entries whose value came from outside the file, and the name it was given under."""
         self._uses: dict[Key, set[str]] = {}
@@ -108,9 +104,7 @@ class Template:
         data, overridden = dict(self.document.data), dict(self.overridden)
         for name, value in settings.items():
             blocks = data.get("blocks") if isinstance(data.get("blocks"), dict) else ()
-            key = (
-                ("variables", name) if name in self.variables else address(name, blocks or (), self.variables)
-            )
+            key = ("variables", name) if name in self.variables else address(name, blocks or (), self.variables)
             assign(data, key, value)
             overridden[key] = name
         template = Template(Document(data, self.document.source, self.document.lines), self.folder)
@@ -132,9 +126,7 @@ class Template:
         return template, changes
 
     def _users(self, names: Collection[str]) -> Iterator[Key]:
-        return (
-            key for key, used in self._uses.items() if key[0] != "variables" and not used.isdisjoint(names)
-        )
+        return (key for key, used in self._uses.items() if key[0] != "variables" and not used.isdisjoint(names))
 
     def warn_of_idle(self, settings: Mapping[str, Any], training: Mapping[str, Any] | None) -> None:
         """Say so if an override changes nothing: it is unused, or belongs to a solver or mode not chosen."""
@@ -152,25 +144,26 @@ class Template:
         for name in settings:
             paths = [tuple(name.split(".")), ("training", *name.split("."))]
             if all(map(idle, self._users([name]))) if name in self.variables else any(map(idle, paths)):
-                reason = (
-                    f" with solver {solver} and csi {'pilots' if pilots else 'perfect'}" if training else ""
-                )
+                reason = f" with solver {solver} and csi {'pilots' if pilots else 'perfect'}" if training else ""
                 warnings.warn(f"setting {name} has no effect{reason}", BeambitsWarning, stacklevel=3)
 
     def with_paths(
-        self, kind: type[Block], parameters: Mapping[str, Any], given: Collection[str]
+        self,
+        kind: type[Block],
+        parameters: Mapping[str, Any],
+        given: Collection[str],
+        origin: Path | None = None,
     ) -> dict[str, Any]:
-        """A path in the file is relative to the file; one `given` from outside is relative to the working folder."""
+        """A path in the file is relative to the file. One `given` from outside is relative to `origin`, by
+        default the working folder."""
         found = dict(parameters)
         for name, field in schema(kind).model_fields.items():
             types = (field.annotation, *get_args(field.annotation))
-            if name in found and Path in types and isinstance(found[name], str | int) and self.folder:
-                outside = name in given
-                typed = str(found[name])
-                path = Path(typed).expanduser() if outside else self.folder / Path(typed).expanduser()
-                if "\\" in typed and not outside and not path.exists():  # Written on Windows.
-                    path = self.folder / typed.replace("\\", "/")
-                found[name] = path
+            if name in found and Path in types and isinstance(found[name], str | int):
+                base, typed = (origin if name in given else self.folder) or Path(), str(found[name])
+                found[name] = base / Path(typed).expanduser()
+                if "\\" in typed and not found[name].exists():  # Written on Windows.
+                    found[name] = base / typed.replace("\\", "/")
         return found
 
     def entry(self, key: Key) -> Any:
@@ -209,8 +202,6 @@ class Template:
         if origin in self.overridden:
             message += f" (from the setting {self.overridden[origin]})"
         elif origin != error.key and origin in self.document.lines:
-            message += (
-                f" (from ${origin[1]}, used on line {self.document.place(error.key).rpartition(':')[2]})"
-            )
+            message += f" (from ${origin[1]}, used on line {self.document.place(error.key).rpartition(':')[2]})"
             return self.document.locate(InputError(message, origin))
         return self.document.locate(InputError(message, error.key))

@@ -22,7 +22,7 @@ from beambits.solver.registry import canonical
 def make_solver(settings: TrainingSettings) -> Solver:
     """An option that is a mapping belongs to the solver of that name; the others go to whichever runs."""
     chosen = canonical(settings.solver) if isinstance(settings.solver, str) else None
-    shared, own, section = {}, {}, ""
+    shared, own, section = dict[str, Any](), dict[str, Any](), ""
     for key, value in settings.options.items():
         if canonical(key) in solver_names() and isinstance(value, dict):
             own, section = (value, key) if canonical(key) == chosen else (own, section)
@@ -42,7 +42,7 @@ def design_metrics(h: Matrix, design: Design, noise: float, power: PowerModel) -
     """What a design draws, and what the models predict for it."""
     paper, aqnm, bussgang = predict(h, design, noise)
     tx_watts, rx_watts = power.by_end(design)
-    dac, adc = ([b for b in bits.tolist() if b] for bits in (design.dac_bits, design.adc_bits))
+    dac, adc = list(filter(None, design.dac_bits.tolist())), list(filter(None, design.adc_bits.tolist()))
     return {
         "power": tx_watts + rx_watts,
         "tx_power": tx_watts,
@@ -55,7 +55,7 @@ def design_metrics(h: Matrix, design: Design, noise: float, power: PowerModel) -
         "adc_bits": sum(adc) / max(len(adc), 1),
         "tx_chains_on": len(dac),
         "rx_chains_on": len(adc),
-        "streams_on": np.count_nonzero(design.used_streams),
+        "streams_on": design.used_streams.tolist().count(True),
     }
 
 
@@ -81,9 +81,7 @@ class Training:
             tx_antennas,
             rx_antennas,
         ):
-            raise InputError(
-                "width mismatch: the channel must join the two arrays", ("blocks", self._truth.name)
-            )
+            raise InputError("width mismatch: the channel must join the two arrays", ("blocks", self._truth.name))
         self._system = System(
             tx_chains=tx_chains,
             rx_chains=rx_chains,
@@ -93,9 +91,7 @@ class Training:
             tx_phase_bits=link.tx_array.bits,
             rx_phase_bits=link.rx_array.bits,
         )
-        self._sounding = (
-            Sounding(scheduler, link, self.settings.pilots, self.power) if self.preamble else None
-        )
+        self._sounding = Sounding(scheduler, link, self.settings.pilots, self.power) if self.preamble else None
 
     def design(self, frame: Frame) -> None:
         """Learn the channel, solve, and set the blocks."""
@@ -112,9 +108,7 @@ class Training:
         except InputError as error:
             raise error.under("training", "options" if error.key else "solver") from None
         if design.digital != link.digital:
-            raise InputError(
-                "only the built-in digital solver can return a digital design", ("training", "solver")
-            )
+            raise InputError("only the built-in digital solver can return a digital design", ("training", "solver"))
         design = design.on_grids(system.tx_phase_bits, system.rx_phase_bits)
         link.source._used = design.used_streams
         link.precoder._drive(matrix=design.f_bb)
@@ -134,9 +128,7 @@ class Training:
         metrics["energy_efficiency"] = rate / watts
         if self._sounding and self.preamble:
             sweep, sweep_watts = self._sounding.cost()
-            rest = preambles * self.preamble + (
-                link.device._overhead - self._sounding.overhead if link.device else 0
-            )
+            rest = preambles * self.preamble + (link.device._overhead - self._sounding.overhead if link.device else 0)
             metrics.update(
                 training_samples=sweep + rest,
                 net_rate=rate * samples / (samples + sweep + rest),

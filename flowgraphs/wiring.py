@@ -51,14 +51,10 @@ class Wiring:
         for name in self.order:
             block, feeds = self.blocks[name], self.feeds[name]
             try:
-                block._attach(
-                    {port: self.lineage(feed[0]) for port, feed in zip(block.inputs, feeds, strict=True)}
-                )
+                block._attach({port: self.lineage(feed[0]) for port, feed in zip(block.inputs, feeds, strict=True)})
                 widths = block._connect(tuple(map(self.width, feeds)))
                 if len(widths) != len(block.outputs) or not all(1 <= width <= MAX_WIDTH for width in widths):
-                    raise InputError(
-                        f"each output needs 1 to {MAX_WIDTH} channels, but the widths are {widths}"
-                    )
+                    raise InputError(f"each output needs 1 to {MAX_WIDTH} channels, but the widths are {widths}")
             except InputError as error:
                 raise error.under("blocks", name, label=f"block {name!r}") from None
 
@@ -120,13 +116,11 @@ class Wiring:
     def _add_probes(self) -> None:
         for name, block in self.blocks.items():
             if isinstance(block, ConverterProbe):
-                watched = getattr(block.converter, "name", block.converter)
+                watched = block.converter if isinstance(block.converter, str) else block.converter.name
                 if watched not in self.blocks:
                     raise InputError(unknown("block", watched, self.blocks), ("blocks", name, "converter"))
                 if (name, 0) in self._links or (name, 1) in self._links:
-                    raise InputError(
-                        f"{name!r} wires itself to its converter; do not connect it", ("blocks", name)
-                    )
+                    raise InputError(f"{name!r} wires itself to its converter; do not connect it", ("blocks", name))
                 if (watched, 0) not in self._links:
                     raise InputError(f"{watched!r} has no input to watch", ("blocks", name, "converter"))
                 self._links[name, 0] = self._links[watched, 0]

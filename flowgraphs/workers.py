@@ -108,9 +108,7 @@ def _settle_in(payload: Any, watch: Any, lifeline: Any) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def _run_batch(
-    first: int, stop: int, keep_designs: bool
-) -> tuple[list[FrameResult], Exception | None, float]:
+def _run_batch(first: int, stop: int, keep_designs: bool) -> tuple[list[FrameResult], Exception | None, float]:
     """The batch's frames, the last of them whole; what stopped it, if anything did; and seconds per frame."""
     began, frames, failure = time.perf_counter(), list[FrameResult](), None
     with computing():

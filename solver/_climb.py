@@ -40,9 +40,9 @@ def _split(h: Any, beams: Any, tx_chains: int, rx_chains: int) -> tuple[Any, Any
     return beams[: tx * tx_chains].reshape(tx_chains, tx), beams[tx * tx_chains :].reshape(rx_chains, rx)
 
 
-@kernel
-def _couple(h: Any, beams: Any, tx_chains: int, rx_chains: int, grams: bool) -> tuple[Any, Any, Any]:
-    """The models' three matrices, and W_RFᴴ·H. Unless `grams`, only their first entries are filled."""
+@helper
+def _couple(h: Any, beams: Any, tx_chains: int, rx_chains: int, grams: bool) -> tuple[Any, Any]:
+    """The models' three matrices, and W_RFᴴ·H. Unless `grams`, the Gram matrices hold their first entry only."""
     f, w = _split(h, beams, tx_chains, rx_chains)
     back, conjugate = np.conj(w), np.conj(f)
     heard = product(back, h)
@@ -52,13 +52,6 @@ def _couple(h: Any, beams: Any, tx_chains: int, rx_chains: int, grams: bool) -> 
         outer(conjugate[:keep], conjugate[:keep]),
         outer(back[:keep], back[:keep]),
     ), heard
-
-
-@kernel
-def _rate(world: Any, aligned: bool, couplings: Any, mixer: Any, dac: Any, adc: Any, slopes: bool) -> Any:
-    if aligned:
-        return _models.aligned(world[3], world[1], couplings, mixer, dac, adc)
-    return _models.bussgang(world[2], world[1], couplings, mixer, dac, adc, slopes)
 
 
 @kernel
@@ -78,9 +71,11 @@ def _evaluate(world: Any, aligned: bool, start: Any, free: Any, dac: Any, adc: A
             n = len(beams) + 2 * (i * columns + j)
             mixer[i, j] = base[i, j] + complex(x[n], x[n + 1])
     couplings, heard = _couple(h, beams, len(dac), len(adc), not aligned)
-    rate, by_link, by_tx_gram, by_rx_gram, by_mixer = _rate(
-        world, aligned, couplings, mixer, dac, adc, np.bool_(True)
-    )
+    if aligned:
+        found = _models.aligned(world[3], world[1], couplings, mixer, dac, adc)
+    else:
+        found = _models.bussgang(world[2], world[1], couplings, mixer, dac, adc, np.bool_(True))
+    rate, by_link, by_tx_gram, by_rx_gram, by_mixer = found
     f, w = _split(h, beams, len(dac), len(adc))
     # The conjugates of the gradients by F_RF* and W_RF*, transposed like the beams.
     by_f = product(np.conj(by_link).T.copy(), heard)
@@ -193,7 +188,10 @@ def step_bits(
     while failures < len(moves):
         watts, value, rate = _assign(menus, trial, dac, adc), -np.inf, 0.0
         if watts >= 0:
-            rate = _rate(world, aligned, couplings, mixer, dac, adc, np.bool_(False))[0]
+            if aligned:
+                rate = _models.aligned(world[3], world[1], couplings, mixer, dac, adc)[0]
+            else:
+                rate = _models.bussgang(world[2], world[1], couplings, mixer, dac, adc, np.bool_(False))[0]
             value = score(goal, rate, overhead + watts)
         if value > best:
             best, best_rate, failures, move = value, rate, 0, max(move, 0)

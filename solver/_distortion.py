@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._jit import helper, kernel
+from beambits.blocks._jit import Flag, helper, kernel
 from beambits.blocks.quantizers import MAX_BITS, optimal_quantizer
 
 _TERMS = 1024
@@ -28,7 +28,7 @@ _known = {0}
 
 def table_for(bits: Iterable[int]) -> Any:
     """One row for each resolution, valid at least for `bits`. Row 0 holds the series of a unit step."""
-    for b in {int(b) for b in bits} - _known:
+    for b in map(int, set(bits) - _known):
         quantizer = optimal_quantizer(b)
         _table[0, _SERIES:] = unit = _hermite(np.zeros(1))
         series, step, rho = _hermite(quantizer.edges) * quantizer.step, quantizer.step, quantizer.mse
@@ -92,7 +92,7 @@ def rail_covariance(table: Any, first: int, second: int, correlation: float) -> 
 
 
 @kernel
-def distortion(table: Any, bits: Any, covariance: Any, correlated: bool) -> tuple[Any, Any]:
+def distortion(table: Any, bits: Any, covariance: Any, correlated: Flag) -> tuple[Any, Any]:
     """The distortion's covariance, and each entry's derivative by the same entry of `covariance`.
 
     The real and imaginary parts of a derivative belong to the real and imaginary parts of the entry.

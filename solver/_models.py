@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._jit import helper, kernel
+from beambits.blocks._jit import Flag, helper
 from beambits.blocks._linalg import cholesky, diagonal, inner, outer, overlap, plus, power, product, solve
 from beambits.solver._aligned import pair_rate
 from beambits.solver._distortion import distortion, pull_back
 
 
-@kernel
-def bussgang(table: Any, noise: float, couplings: Any, mixer: Any, dac: Any, adc: Any, slopes: bool) -> Any:
+@helper
+def bussgang(table: Any, noise: float, couplings: Any, mixer: Any, dac: Any, adc: Any, slopes: Flag) -> Any:
     """The `bussgang` rate behind the best baseband combiner. Unless `slopes`, the gradients are junk."""
     link, tx_gram, rx_gram = couplings
     inputs = outer(mixer, mixer)
@@ -68,9 +68,7 @@ def aligned(curves: Any, noise: float, couplings: Any, mixer: Any, dac: Any, adc
         own = mixer[i, i].real ** 2
         wanted, rest = link[i, i].real ** 2 * own, 1e-300
         for j in range(size):
-            rest += ((link[i, i].imag ** 2 if j == i else power(link[i, j])) + thermal) * mixer[
-                j, j
-            ].real ** 2
+            rest += ((link[i, i].imag ** 2 if j == i else power(link[i, j])) + thermal) * mixer[j, j].real ** 2
         rate, slope = pair_rate(curves, dac[i], adc[i], wanted / rest)
         total += rate
         by_wanted, by_rest = slope / (wanted + 1e-300), -slope / rest

@@ -59,9 +59,7 @@ class Search:
         prices = (system.power.dac, system.power.adc)
         idling = [price * 2**bits * bool(bits) for price, bits in zip(prices, self.idle, strict=True)]
         live = [np.array([b for b in bits if b]) for bits in allowed]
-        self.menus = tuple(
-            (b, price * 2.0**b - idle) for b, price, idle in zip(live, prices, idling, strict=True)
-        )
+        self.menus = tuple((b, price * 2.0**b - idle) for b, price, idle in zip(live, prices, idling, strict=True))
         self.overhead = system.power.overhead(h.shape, *self.limits) + float(np.dot(idling, self.limits))
         self.constrained = goal[1] > 0 or goal[2] < math.inf
 
@@ -155,9 +153,7 @@ class Search:
         """The best phases and baseband near the candidate's, for its bits."""
         free = self._free(candidate) if free is None else free
         start = (candidate.beams, candidate.mixer)
-        rate, beams, mixer = _climb.ascend(
-            self.world, candidate.aligned, start, free, *self.bits(candidate), *effort
-        )
+        rate, beams, mixer = _climb.ascend(self.world, candidate.aligned, start, free, *self.bits(candidate), *effort)
         score = _climb.score(self.goal, rate, self.watts(candidate))
         return Candidate(candidate.aligned, beams, mixer, candidate.places, score, rate)
 
@@ -214,9 +210,7 @@ class Search:
         """Switch off the weakest DAC and its ADC for as long as that pays. `held` keeps rounded phases."""
         while min(candidate.chains) > 1 and candidate.chains[0] == candidate.chains[1]:
             f, w = self.split(candidate)
-            worth = np.linalg.norm(candidate.mixer, axis=1) * np.linalg.norm(
-                w.conj() @ self.world[0] @ f.T, axis=0
-            )
+            worth = np.linalg.norm(candidate.mixer, axis=1) * np.linalg.norm(w.conj() @ self.world[0] @ f.T, axis=0)
             if worth.min() > 0.2 * worth.max():
                 break
             keep = np.arange(len(worth)) != np.argmin(worth)

@@ -69,9 +69,7 @@ def admm(
         return link(ends[grid_tx[0]], grid_tx[0], grid_rx[0])
 
     def efficiency(design: Design) -> float:
-        return predict(h, design, system.noise)[MODELS.index(model or "bussgang")] / system.power.total(
-            design
-        )
+        return predict(h, design, system.noise)[MODELS.index(model or "bussgang")] / system.power.total(design)
 
     return _line_search(lambda t, r: link(ends[t], t, r), efficiency, grid_tx, grid_rx)
 

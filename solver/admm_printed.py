@@ -46,9 +46,7 @@ def admm_printed(
     low, high = paper_gain(np.array(bit_bounds(min_bits, max_bits), int)).ravel().tolist()
     minimize = _delta_step.with_cvxpy if delta_step == "cvxpy" else _delta_step.with_numba
 
-    def factor(
-        target: Matrix, chains: int, phase_bits: int | None, price: float, radiation: float
-    ) -> Factors:
+    def factor(target: Matrix, chains: int, phase_bits: int | None, price: float, radiation: float) -> Factors:
         analog, mixer = random_start(len(target), chains, target.shape[1], seed)
         delta, no_ridge = np.full(chains, high), np.zeros(chains)
         if start == "random":
@@ -78,9 +76,7 @@ def admm_printed(
         return Factors(analog, fit_mixer(analog, target, no_ridge) / paper_gain(bits), bits, np.array(nmse))
 
     power = system.power
-    tx = factor(
-        transmit_target(h, system), system.tx_chains, system.tx_phase_bits, gamma_tx * power.dac, gamma_tx
-    )
+    tx = factor(transmit_target(h, system), system.tx_chains, system.tx_phase_bits, gamma_tx * power.dac, gamma_tx)
     rx = factor(receive_target(h, tx), system.rx_chains, system.rx_phase_bits, gamma_rx * power.adc, 0.0)
     return assemble(tx, rx, gamma_tx=gamma_tx, gamma_rx=gamma_rx)
 

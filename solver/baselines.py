@@ -2,7 +2,7 @@
 
 import math
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -24,9 +24,7 @@ def digital(h: Matrix, system: System, *, bits: Resolution = 8) -> Design:
     left, right, amplitudes = eigenbeams(h, system.streams, system.noise)
     rx, tx = h.shape
     identities = np.eye(tx, dtype=complex), np.eye(rx, dtype=complex)
-    return Design(
-        identities[0], right * amplitudes, np.full(tx, bits), identities[1], left, np.full(rx, bits), True
-    )
+    return Design(identities[0], right * amplitudes, np.full(tx, bits), identities[1], left, np.full(rx, bits), True)
 
 
 def omp(
@@ -49,9 +47,7 @@ def omp(
     values, vectors = np.linalg.eigh(seen @ seen.conj().T)
     roots = np.sqrt(np.maximum(values, 0) + max(system.noise, 1e-12 * values[-1]))[:, None]
     atoms = snap(steering_grid(len(h), rx_rows, oversampling), system.rx_phase_bits)
-    w_rf, w_bb = _pursue(
-        atoms, roots * vectors.conj().T @ atoms, vectors.conj().T @ seen / roots, system.rx_chains
-    )
+    w_rf, w_bb = _pursue(atoms, roots * vectors.conj().T @ atoms, vectors.conj().T @ seen / roots, system.rx_chains)
     return _fixed(f_rf, f_bb, w_rf, w_bb, bits)
 
 
@@ -97,12 +93,12 @@ def steering_grid(antennas: int, rows: int, oversampling: int) -> Matrix:
     return np.kron(line(rows), line(antennas // rows)).astype(complex)
 
 
-def _digital_pair(h: Matrix, system: System, water_filling: bool) -> tuple[Matrix, Matrix]:
+def _digital_pair(h: Matrix, system: System, water_filling: bool) -> tuple[Matrix, Any]:
     left, right, amplitudes = eigenbeams(h, system.streams, system.noise)
     return left, right * amplitudes if water_filling else right
 
 
-def _pursue(atoms: Matrix, weighted: Matrix, target: Matrix, chains: int) -> tuple[Matrix, Matrix]:
+def _pursue(atoms: Matrix, weighted: Matrix, target: Matrix, chains: int) -> tuple[Matrix, Any]:
     chosen: list[int] = []
     residual = target
     for _ in range(chains):

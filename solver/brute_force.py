@@ -53,7 +53,7 @@ def brute_force(h: Matrix, system: System, *, min_bits: Resolution = 1, max_bits
     return Design(base.f_rf, tx_mixer / paper_gain(dac), dac, base.w_rf, rx_mixer / paper_gain(adc), adc)
 
 
-def _search(signal: Matrix, noise: Matrix, paths: Matrix, variances: Any, watts: float, costs: Any) -> Any:
+def _search(signal: Matrix, noise: Any, paths: Matrix, variances: Any, watts: float, costs: Any) -> Any:
     """The best choice for each chain, whose converter adds noise of `variances[choice]` along its path."""
     chains = paths.shape[1]
     # The lowest choice is counted in beforehand, which keeps both matrices invertible.

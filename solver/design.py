@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from beambits.blocks._jit import kernel
 from beambits.blocks._planes import Matrix
 from beambits.blocks._validation import Settings, validate
 from beambits.blocks.errors import InputError
@@ -97,9 +97,9 @@ class Design:
                 raise InputError(f"{analog} is not of unit modulus, so phase shifters cannot make it")
             vars(self)[bits] = _as_bits(getattr(self, bits), len(mixer), bits)
 
-    @cached_property
+    @property
     def used_streams(self) -> NDArray[np.bool_]:
-        return self.dac_bits.dot(abs(self.f_bb)) > 0  # type: ignore[no-any-return]
+        return _reached(self.f_bb, self.dac_bits)
 
     def on_grids(self, tx_phase_bits: int | None, rx_phase_bits: int | None) -> "Design":
         """With the phases that shifters of these resolutions really apply."""
@@ -111,9 +111,16 @@ class Design:
         """A copy with arrays that are already known to be valid."""
         copy = object.__new__(Design)
         vars(copy).update(vars(self), **arrays)
-        if "f_bb" in arrays:
-            vars(copy).pop("used_streams", None)
         return copy
+
+
+@kernel
+def _reached(f_bb: Matrix, bits: NDArray[np.int64]) -> NDArray[np.bool_]:
+    used = np.zeros(f_bb.shape[1], np.bool_)
+    for chain in range(len(bits)):
+        for stream in range(len(used)):
+            used[stream] |= bits[chain] > 0 and f_bb[chain, stream] != 0
+    return used
 
 
 def as_matrix(value: ArrayLike, name: str) -> Matrix:

@@ -62,9 +62,7 @@ def ee(
 
     unmet, watts = [], search.watts(best)
     if max_power and watts > max_power:
-        unmet.append(
-            f"max_power of {max_power:g} W cannot be met: the least this link draws is {watts:.4g} W"
-        )
+        unmet.append(f"max_power of {max_power:g} W cannot be met: the least this link draws is {watts:.4g} W")
     if min_rate and best.rate < min_rate:
         unmet.append(f"min_rate of {min_rate:g} bit/s/Hz cannot be met: the most found is {best.rate:.4g}")
     return _design(h, search, best, tuple(unmet))
@@ -77,7 +75,11 @@ def _allowed(bits: int | list[int], name: str) -> list[int]:
     return values
 
 
-def _walk(first: tuple[int, int], neighbours: Callable, build: Callable) -> list[Candidate]:  # type: ignore[type-arg]
+def _walk(
+    first: tuple[int, int],
+    neighbours: Callable[[int, int], list[tuple[int, int]]],
+    build: Callable[[int, int], Candidate],
+) -> list[Candidate]:
     """Climb over chain counts until no neighbour is better. Returns all that were tried, best first."""
     tried, here, last = {first: build(*first)}, first, None
     while here != last:
@@ -108,9 +110,7 @@ def _cold(search: Search, align: bool) -> list[Candidate]:
         families[0].sort(key=lambda candidate: -candidate.score)
     # Other sizes gain a few percent at most, so they are searched only where that could decide.
     if not align or search.constrained or any(search.idle) or _near(free, families[0][0], 0.06):
-        families.append(
-            _walk(likely, any_shape, lambda *size: free if size == likely else build(False)(*size))
-        )
+        families.append(_walk(likely, any_shape, lambda *size: free if size == likely else build(False)(*size)))
     else:
         families.append([free])
     leader = best_of(family[0] for family in families)
@@ -149,17 +149,13 @@ def _warm(search: Search, previous: Design, align: bool) -> list[Candidate]:
     )
     warm, likely = search.settle(old), search.likely_streams()
     fresh = search.settle(search.start(align, likely, likely))
-    return (
-        [search.finish(warm, tries=2)] if _near(warm, fresh, 0.002) and warm.score > _climb.INFEASIBLE else []
-    )
+    return [search.finish(warm, tries=2)] if _near(warm, fresh, 0.002) and warm.score > _climb.INFEASIBLE else []
 
 
 def _design(h: Matrix, search: Search, best: Candidate, unmet: tuple[str, ...]) -> Design:
     """Put the live chains first, and let the others idle."""
     system, (tx, rx), streams = search.system, best.chains, best.mixer.shape[1]
-    f_rf, w_rf = (
-        np.ones((n, chains), complex) for n, chains in zip(h.shape[::-1], search.limits, strict=True)
-    )
+    f_rf, w_rf = (np.ones((n, chains), complex) for n, chains in zip(h.shape[::-1], search.limits, strict=True))
     f_rf[:, :tx], w_rf[:, :rx] = (beams.T for beams in search.split(best))
     f_rf, w_rf = snap(f_rf, system.tx_phase_bits), snap(w_rf, system.rx_phase_bits)
     dac, adc = (np.full(chains, idle) for chains, idle in zip(search.limits, search.idle, strict=True))

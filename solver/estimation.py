@@ -16,9 +16,7 @@ def least_squares(measured: Matrix, f: Matrix, w: Matrix) -> Matrix:
     return np.linalg.pinv(w.conj().T) @ measured @ np.linalg.pinv(f)
 
 
-def sparse(
-    measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int = 1, rx_rows: int = 1
-) -> Matrix:
+def sparse(measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int = 1, rx_rows: int = 1) -> Matrix:
     """A few paths on a fine grid of angles, added until what is left could be noise of `variance` per entry.
 
     This is orthogonal matching pursuit; after each new path, the earlier ones are picked again with the

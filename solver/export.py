@@ -44,9 +44,7 @@ def export_designs(
         raise InputError(f"{len(designs)} designs need as many channels, not an array of shape {h.shape}")
     frames = [_registers(*pair, 10 ** (-snr_db / 10), phase_bits) for pair in zip(h, designs, strict=True)]
     if kind == ".csv":
-        write_csv(
-            path, ("frame", "end", "field", "row", "column", "value"), _rows(frames, snr_db, phase_bits)
-        )
+        write_csv(path, ("frame", "end", "field", "row", "column", "value"), _rows(frames, snr_db, phase_bits))
         return
     with replacing(path, "w") as file:
         json.dump(
@@ -77,8 +75,7 @@ def _registers(h: Matrix, design: Design, noise: float, phase_bits: int) -> dict
 def _end(bits: Any, powers: Any, baseband: Matrix) -> dict[str, Any]:
     resolutions = bits.tolist()
     steps = [
-        optimal_quantizer(b).step * math.sqrt(p / 2) if b else 0.0
-        for b, p in zip(resolutions, powers, strict=True)
+        optimal_quantizer(b).step * math.sqrt(p / 2) if b else 0.0 for b, p in zip(resolutions, powers, strict=True)
     ]
     return {
         "bits": resolutions,

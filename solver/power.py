@@ -62,4 +62,4 @@ class PowerModel:
 
 
 def _levels(bits: Iterable[int]) -> int:
-    return sum(1 << b for b in bits if b)
+    return sum([1 << b for b in bits if b])

@@ -57,9 +57,7 @@ def dac_output(f_bb: Matrix, bits: Any) -> Matrix:
     return signal + distortion(table, bits, signal, True)[0]
 
 
-def lmmse_combiner(
-    h: Matrix, noise: float, f_rf: Matrix, f_bb: Matrix, dac: Any, w_rf: Matrix, adc: Any
-) -> Matrix:
+def lmmse_combiner(h: Matrix, noise: float, f_rf: Matrix, f_bb: Matrix, dac: Any, w_rf: Matrix, adc: Any) -> Matrix:
     """An orthonormal W_BB that keeps all of the `bussgang` rate, for chains that are all on."""
     table, link = table_for([*dac, *adc]), w_rf.conj().T @ h @ f_rf
     mixer = (1 - table[dac, MSE])[:, None] * f_bb
@@ -75,7 +73,7 @@ def paper_rho(bits: ArrayLike) -> Any:
 
 def paper_gain(bits: ArrayLike) -> Any:
     """The diagonal of Δ, as a column."""
-    return _GAIN.take(bits, axis=0)  # type: ignore[arg-type]
+    return _GAIN.take(bits, axis=0)
 
 
 def to_paper_scale(f_rf: Matrix, f_bb: Matrix, dac_bits: ArrayLike) -> Matrix:

@@ -52,7 +52,7 @@ def canonical(name: str) -> str:
 def _function(name: str) -> Callable[..., Design]:
     key = canonical(name)
     if key in BUILT_IN:
-        return getattr(import_module(f"beambits.solver.{BUILT_IN[key]}"), key.replace("-", "_"))  # type: ignore[no-any-return]
+        return getattr(import_module(f"beambits.solver.{BUILT_IN[key]}"), key.replace("-", "_"))
     if key not in _added:
         raise InputError(unknown("solver", name, solver_names()))
     return _added[key]
@@ -77,14 +77,14 @@ class Solver:
         parameters = list(inspect.signature(self.function).parameters.values())[1:]
         self._takes_system = bool(parameters) and (
             parameters[0].name == "system"
-            or parameters[0].kind < parameters[0].KEYWORD_ONLY
-            and parameters[0].default is parameters[0].empty
-            and parameters[0].name != "previous"
+            or (
+                parameters[0].kind < parameters[0].KEYWORD_ONLY
+                and parameters[0].default is parameters[0].empty
+                and parameters[0].name != "previous"
+            )
         )
         self._takes_previous = any(p.name == "previous" for p in parameters)
-        hints = (
-            get_type_hints(self.function, include_extras=True) if inspect.isfunction(self.function) else {}
-        )
+        hints = get_type_hints(self.function, include_extras=True) if inspect.isfunction(self.function) else {}
         fields: dict[str, Any] = {
             p.name: (hints.get(p.name, Any), ... if p.default is p.empty else p.default)
             for p in parameters[self._takes_system :]
@@ -107,9 +107,7 @@ class Solver:
             system = replace(system, tx_chains=tx, rx_chains=rx)
         for end, chains, antennas in (("tx", system.tx_chains, tx), ("rx", system.rx_chains, rx)):
             if chains > antennas:
-                raise InputError(
-                    f"{end}_chains ({chains}) cannot exceed the channel's {antennas} {end} antennas"
-                )
+                raise InputError(f"{end}_chains ({chains}) cannot exceed the channel's {antennas} {end} antennas")
         arguments = (channel, system) if self._takes_system else (channel,)
         memory = {"previous": previous} if self._takes_previous else {}
         design = self.function(*arguments, **self.options, **memory)
@@ -117,9 +115,7 @@ class Solver:
             raise InputError(f"solver {self.name} returned {type(design).__name__}, not a Design")
         shapes = (design.f_rf.shape, design.w_rf.shape, design.f_bb.shape[1])
         if shapes != (due := ((tx, system.tx_chains), (rx, system.rx_chains), system.streams)):
-            raise InputError(
-                f"solver {self.name} returned f_rf, w_rf and streams of {shapes} where {due} was due"
-            )
+            raise InputError(f"solver {self.name} returned f_rf, w_rf and streams of {shapes} where {due} was due")
         return design
 
 

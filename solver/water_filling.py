@@ -14,12 +14,7 @@ def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:
     array([2., 1., 0.])
     """
     values = np.asarray(gains, float)
-    if (
-        values.ndim != 1
-        or not values.size
-        or not (np.isfinite(values) & (values >= 0)).all()
-        or not total > 0
-    ):
+    if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values >= 0)).all() or not total > 0:
         raise InputError("water-filling needs a list of finite gains, none negative, and a total above 0")
     return _fill(values.tolist(), total)
 

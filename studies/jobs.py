@@ -53,8 +53,8 @@ def fingerprint(value: Any) -> str:
 
 
 def plan(study: Study, point: Point) -> Job:
-    """Check a point and resolve it. Paths that the study sets are relative to the flowgraph's folder."""
-    graph = loader.build(study.flowgraph, study.folder, point.settings, inside=True)
+    """Check a point and resolve it."""
+    graph = loader.build(study.flowgraph, study.folder, point.settings, study.home)
     if study.file.seed is not None and "seed" not in point.settings:
         graph._sections["seed"], graph._loop = study.file.seed, None
     frames, loop, described = graph.frame_count(study.stop.frames), graph._checked(), saving.describe(graph)
@@ -68,15 +68,11 @@ def plan(study: Study, point: Point) -> Job:
             if isinstance(path, Path):
                 pair = isinstance(block, SigmfSource) and path.suffix != ".sigmf"
                 files[name, parameter] = paths = [p for p in (_pair(path) if pair else [path]) if p.is_file()]
-                identity["blocks"][name][parameter] = [
-                    _digest(p, p.stat().st_mtime_ns) for p in paths
-                ] or str(path)
+                identity["blocks"][name][parameter] = [_digest(p, p.stat().st_mtime_ns) for p in paths] or str(path)
     batch = study.stop.batch or min(100, max(1, _BATCH_SAMPLES // loop.length))
     if not study.stop.batch and (study.stop.errors or study.stop.width):
         batch = min(batch, study.stop.min_frames)
-    code = sorted(
-        hashlib.sha256(source or name.encode()).hexdigest() for name, source in plugins.loaded.items()
-    )
+    code = sorted(hashlib.sha256(source or name.encode()).hexdigest() for name, source in plugins.loaded.items())
     exclusive = any(isinstance(block, Device) for block in graph.blocks.values())
     return Job(fingerprint([identity, batch, code]), described, files, frames, batch, loop.group, exclusive)
 
@@ -97,9 +93,9 @@ def run_batch(job: Job, first: int, count: int, luggage: Luggage | None = None) 
         result = loader.build(Document(job.graph), None, moved).run(count, start=first)
     columns = result.columns()
     columns["notes"] = np.array(["; ".join(frame.notes) for frame in result.frames], str)
-    return np.rec.fromarrays(
-        list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()]
-    ).view(np.ndarray)
+    return np.rec.fromarrays(list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()]).view(
+        np.ndarray
+    )
 
 
 def _unpack(job: Job, luggage: Luggage, folder: Path) -> dict[str, str]:

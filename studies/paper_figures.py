@@ -114,8 +114,6 @@ def _convergence(axes: Any, results: Any, end: str) -> None:
     from matplotlib.lines import Line2D
 
     keys = [Line2D([], [], color="0.3", linestyle=dashes) for dashes in ("-", "--", ":")]
-    axes.legend(
-        keys, [f"{size} antennas" for size in sizes], loc="upper right" if end == "tx" else "lower left"
-    )
+    axes.legend(keys, [f"{size} antennas" for size in sizes], loc="upper right" if end == "tx" else "lower left")
     title = "Transmitter, γT = 0.001" if end == "tx" else "Receiver, γR = 0.5"
     axes.set(xlabel="ADMM iterations", ylabel="NMSE of the fit (dB)", title=title, xticks=[1, 5, 10, 15, 20])

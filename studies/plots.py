@@ -61,16 +61,12 @@ def figure(stem: Path, rows: int, columns: int, formats: Sequence[str] = ("png",
         yield drawing
         for kind in formats:
             with replacing(stem.with_name(f"{stem.name}.{kind}")) as file:
-                drawing.savefig(
-                    file, format=kind, dpi=160, metadata={"CreationDate": None} if kind == "pdf" else None
-                )
+                drawing.savefig(file, format=kind, dpi=160, metadata={"CreationDate": None} if kind == "pdf" else None)
 
 
 def add_legend(drawing: Any) -> None:
     entries = {
-        name: handle
-        for axes in drawing.axes
-        for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+        name: handle for axes in drawing.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
         fitting = max(1, int(drawing.get_figwidth() / (0.65 + 0.068 * max(map(len, entries)))))
@@ -113,9 +109,7 @@ def draw(
         name = ", ".join(_entry(axis, value) for axis, value in zip(lines, values, strict=True))
         if numeric and len(at) > 1:
             axes.plot(at, mean, label=literal(name), zorder=3 - hue / 100, **style)
-            axes.fill_between(
-                at, low, high, where=np.isfinite(mean), color=COLOURS[hue], alpha=0.15, linewidth=0
-            )
+            axes.fill_between(at, low, high, where=np.isfinite(mean), color=COLOURS[hue], alpha=0.15, linewidth=0)
         else:
             axes.errorbar(
                 at,
@@ -127,9 +121,7 @@ def draw(
             )
         if errors and (bounds := np.isnan(mean) & (high > 0)).any():
             axes.plot(at[bounds], high[bounds], "v", color=COLOURS[hue], markerfacecolor="none", markersize=6)
-            axes.plot(
-                [], [], "v", color="0.3", markerfacecolor="none", markersize=6, label="no errors: upper bound"
-            )
+            axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=6, label="no errors: upper bound")
     axes.set(xlabel=literal(label(x)), ylabel=literal(label(y)))
     if errors:
         axes.set_yscale("log")
@@ -154,9 +146,7 @@ def plot_study(study: Study, results: Any, folder: Path) -> None:
         _default_plots(results, varying or study.axes) if study.file.plots is None else study.file.plots
     ):
         metrics = [plot.y] if isinstance(plot.y, str) else plot.y
-        if missing := [
-            name for name in metrics if name not in results or results[name].dtype.kind not in "iuf"
-        ]:
+        if missing := [name for name in metrics if name not in results or results[name].dtype.kind not in "iuf"]:
             message = f"plot {number + 1} is left out: {unknown('column', missing[0], results.select_dtypes('number'))}"
             warnings.warn(message, BeambitsWarning, stacklevel=2)
             continue
@@ -195,8 +185,6 @@ def _default_plots(results: Any, axes: list[str]) -> list[Plot]:
     x = max(axes, key=lambda axis: (results[axis].dtype.kind in "iuf", results[axis].nunique()))
     others = [axis for axis in axes if axis not in (x, "solver") and results[axis].nunique() <= 10]
     panels = others[0] if others and len(axes) > 2 else None
-    spread = (
-        results[x].dtype.kind in "iuf" and results[x].min() > 0 and results[x].max() >= 100 * results[x].min()
-    )
+    spread = results[x].dtype.kind in "iuf" and results[x].min() > 0 and results[x].max() >= 100 * results[x].min()
     wanted = [y for y in ("energy_efficiency", "rate", "ber") if y in results and y not in axes]
     return [Plot(x=x, y=y, panels=panels, log_x=spread, name=y) for y in wanted]

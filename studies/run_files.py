@@ -26,12 +26,8 @@ def write_run(result: Result, folder: Path) -> None:
     with replacing(folder / "summary.json", "w") as file:
         json.dump(result.summary(), file, indent=1, allow_nan=False)
     last = result.last
-    streams = (
-        [] if not last or last.constellation is None else np.flatnonzero(np.array(last.modulation) != "off")
-    )
-    converters = (
-        [name for name, values in last.blocks.items() if np.ndim(values.get("bits")) == 1] if last else []
-    )
+    streams: Any = [] if not last or last.constellation is None else np.flatnonzero(np.array(last.modulation) != "off")
+    converters = [name for name, values in last.blocks.items() if np.ndim(values.get("bits", 0)) == 1] if last else []
     panels = len(converters) + ("rate" in columns)
     with figure(folder / "run", 1 + bool(len(streams)), 3, ["png"]) as drawing:
         parts = drawing.subfigures(1 + bool(len(streams)), 1, squeeze=False)[:, 0]
@@ -53,9 +49,7 @@ def _constellations(part: Any, frame: Any, streams: Any) -> None:
         axes.plot(points.real, points.imag, ".", color=COLOURS[1], markersize=2.5, alpha=0.6)
         sinr = 10 * np.log10(max(frame.sinr[stream], 1e-30))
         title = f"Stream {stream}: {frame.modulation[stream]}, SINR {sinr:.1f} dB"
-        axes.set(
-            xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title, xlabel="I", ylabel="Q"
-        )
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title, xlabel="I", ylabel="Q")
     part.suptitle(f"Received symbols in frame {frame.number}")
 
 
@@ -67,9 +61,7 @@ def _bits(axes: Any, name: str, frames: list[Any]) -> None:
     top = max(8, int(bits.max()))
     shades = colormaps["viridis"].resampled(top).with_extremes(under="0.92")
     extent = (frames[0].number - 0.5, frames[-1].number + 0.5, len(bits) - 0.5, -0.5)
-    image = axes.imshow(
-        bits, shades, vmin=0.5, vmax=top + 0.5, aspect="auto", interpolation="nearest", extent=extent
-    )
+    image = axes.imshow(bits, shades, vmin=0.5, vmax=top + 0.5, aspect="auto", interpolation="nearest", extent=extent)
     axes.figure.colorbar(image, ticks=range(1, top + 1), label="Bits (grey: off)")
     axes.set(title=literal(f"Bits of {name}"), xlabel="Frame", ylabel="Chain")
     axes.grid(False)

@@ -27,7 +27,7 @@ BUNDLED = Path(__file__).parent / "bundled"
 _SECTIONS = (
     "format",
     "made_with",
-    "folder",
+    "folders",
     "seed",
     "variables",
     "solvers",
@@ -65,7 +65,7 @@ class _File(Settings):
     format: Any = FORMAT
     made_with: Any = None
     flowgraph: Any
-    folder: Name | None = None
+    folders: tuple[Name, Name] | None = None
     seed: Seed | None = None
     variables: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
@@ -86,15 +86,13 @@ class Study:
     def __init__(self, source: str | Path | Mapping[str, Any], frames: int | None = None) -> None:
         load_installed()
         if isinstance(source, Mapping):
-            self.document, self._home = Document(_plain(source)), Path.cwd()
+            self.document, self.home = Document(_plain(source)), Path.cwd()
         else:
             path = loader.find(source, BUNDLED, "study")
-            self.document, self._home = read_yaml(path), path.absolute().parent
+            self.document, self.home = read_yaml(path), path.absolute().parent
         try:
             loader.check_sections(self.document.data, _SECTIONS, FORMAT)
-            self.file = validate(
-                _File, {key: value for key, value in self.document.data.items() if value is not None}
-            )
+            self.file = validate(_File, {key: value for key, value in self.document.data.items() if value is not None})
             self.stop = self.file.stop.model_copy(update={"frames": frames} if frames else {})
             self._read_flowgraph()
             self._check_stop()
@@ -107,15 +105,11 @@ class Study:
         given = self.file.flowgraph
         if isinstance(given, dict):
             lines = {key[1:]: line for key, line in self.document.lines.items() if key[:1] == ("flowgraph",)}
-            self.flowgraph, self.folder = Document(given, self.document.source, lines), self._home
+            self.flowgraph, self.folder = Document(given, self.document.source, lines), self.home
         elif isinstance(given, str):
-            beside = self._home / given.replace("\\", "/")
+            beside = self.home / given.replace("\\", "/")
             try:
-                path = (
-                    beside
-                    if beside.is_file() or beside.suffix
-                    else loader.find(given, loader.BUNDLED, "flowgraph")
-                )
+                path = beside if beside.is_file() or beside.suffix else loader.find(given, loader.BUNDLED, "flowgraph")
                 self.flowgraph, self.folder = read_yaml(path), path.absolute().parent
             except InputError as error:
                 raise error.under("flowgraph") from None
@@ -124,7 +118,8 @@ class Study:
                 f"flowgraph should be a file, a bundled name or a flowgraph, not {brief(given)}",
                 ("flowgraph",),
             )
-        self.folder = self._home / self.file.folder if self.file.folder else self.folder
+        if self.file.folders:
+            self.home, self.folder = (self.home / folder for folder in self.file.folders)
         try:
             loader.check_sections(self.flowgraph.data, loader.SECTIONS, loader.FORMAT)
             self._variables = Template(self.flowgraph).variables
@@ -168,9 +163,7 @@ class Study:
         self.axes = [column for axis in axes for column in axis[0].labels]
         for cells in itertools.product(*axes):
             labels = {name: value for cell in cells for name, value in cell.labels.items()}
-            yield Point(
-                labels, self.file.variables | {k: v for cell in cells for k, v in cell.settings.items()}
-            )
+            yield Point(labels, self.file.variables | {k: v for cell in cells for k, v in cell.settings.items()})
 
     def _axis(self, heading: str, values: Any) -> list[Point]:
         """`a, b: [...]` moves several settings together, to one value or to a list of one each."""
@@ -182,9 +175,7 @@ class Study:
         except InputError as error:
             raise error.under(*key, label=heading) from None
         if not isinstance(values, list) or not values:
-            raise InputError(
-                f"{heading} needs a list of values or {{from, to, step}}, not {brief(values)}", key
-            )
+            raise InputError(f"{heading} needs a list of values or {{from, to, step}}, not {brief(values)}", key)
         cells, seen = [], set()
         for number, value in enumerate(values):
             each = len(names) > 1 and isinstance(value, list)
@@ -196,9 +187,7 @@ class Study:
             seen.add(repr(value))
             settings = dict(zip(names, value if each else [value] * len(names), strict=True))
             shown = settings if isinstance(values[0], list) else {names[0]: value}
-            cells.append(
-                Point({k: v if isinstance(v, int | float) else str(v) for k, v in shown.items()}, settings)
-            )
+            cells.append(Point({k: v if isinstance(v, int | float) else str(v) for k, v in shown.items()}, settings))
         return cells
 
     def _solvers(self, given: Any) -> list[Point]:
@@ -206,9 +195,7 @@ class Study:
         if not isinstance(given, dict | list | str) or not given:
             raise InputError("solvers needs a list of names, or `label: {solver: ...}` entries", ("solvers",))
         if "solver" in self.origins:
-            raise InputError(
-                f"solver is set under both {self.origins['solver'][0]} and solvers", ("solvers",)
-            )
+            raise InputError(f"solver is set under both {self.origins['solver'][0]} and solvers", ("solvers",))
         entries: list[tuple[Key, str, Any]] = []
         for place, item in enumerate(given if isinstance(given, list) else [given]):
             key: Key = ("solvers", place) if isinstance(given, list) else ("solvers",)
@@ -241,17 +228,20 @@ class Study:
 
     def resolved(self) -> dict[str, Any]:
         """The study with its flowgraph inside, so that it stands alone."""
-        data = self.file.model_dump(exclude_none=True, exclude={"stop", "made_with", "flowgraph", "folder"})
+        data = self.file.model_dump(exclude_none=True, exclude={"stop", "made_with", "flowgraph", "folders"})
         stop = self.stop.model_dump(exclude_none=True, exclude_unset=True)
-        return {**data, "stop": stop, "folder": str(self.folder), "flowgraph": self.flowgraph.data}
+        return {
+            **data,
+            "stop": stop,
+            "folders": [str(self.home), str(self.folder)],
+            "flowgraph": self.flowgraph.data,
+        }
 
 
 def _count(span: _Range) -> list[float] | list[int]:
     first, last, step = (Decimal(repr(x)) for x in (span.first, span.to, span.step))
     if not step or (last - first) / step < 0 or (last - first) / step >= MAX_POINTS:
-        raise InputError(
-            f"step should lead from {span.first:g} to {span.to:g} in fewer than {MAX_POINTS:,} steps"
-        )
+        raise InputError(f"step should lead from {span.first:g} to {span.to:g} in fewer than {MAX_POINTS:,} steps")
     values = [float(first + n * step) for n in range(int((last - first) / step) + 1)]
     return [int(value) for value in values] if all(value.is_integer() for value in values) else values
 

@@ -74,9 +74,7 @@ def run_studies(
     with store.locked(root):
         batches = store.Batches(root)
         identities = [_identity(study, jobs) for (study, _), jobs in zip(studies, plans, strict=True)]
-        earlier = [
-            store.earlier_versions(folder, i) for (_, folder), i in zip(studies, identities, strict=True)
-        ]
+        earlier = [store.earlier_versions(folder, i) for (_, folder), i in zip(studies, identities, strict=True)]
         for tally in tallies.values():
             _resume(tally, batches)
         pending = [tally for tally in tallies.values() if tally.row is None]
@@ -86,14 +84,11 @@ def run_studies(
                     f"{folder} was begun with beambits {made.get('beambits')}; finish it with that version"
                 )
             seed = next(job.graph["seed"] for job in jobs if isinstance(job, Job))
-            store.claim(
-                folder, {"seed": seed, **study.resolved()}, made or {**versions(), "fingerprint": identity}
-            )
+            store.claim(folder, {"seed": seed, **study.resolved()}, made or {**versions(), "fingerprint": identity})
         if pending:
             _run(list(tallies.values()), batches, workers, scheduler, progress or (lambda *_: None))
         return [
-            tables.write(study, outcomes, folder)
-            for (study, folder), outcomes in zip(studies, points, strict=True)
+            tables.write(study, outcomes, folder) for (study, folder), outcomes in zip(studies, points, strict=True)
         ]
 
 
@@ -126,9 +121,7 @@ def _plan(study: Study) -> list[Job | str]:
     for axis in study.axes:
         links: dict[str, set[Any]] = {}
         for point, job in zip(study.points, jobs, strict=True):
-            links.setdefault(repr({**point.labels, axis: None}), set()).add(
-                job if isinstance(job, str) else job.key
-            )
+            links.setdefault(repr({**point.labels, axis: None}), set()).add(job if isinstance(job, str) else job.key)
         if len(links) < len(jobs) and all(len(keys) == 1 for keys in links.values()):
             warnings.warn(f"{axis} changes nothing in this study", BeambitsWarning, stacklevel=2)
     return jobs
@@ -164,9 +157,7 @@ def _run(
     flying: dict[Any, tuple[Tally, int, int]] = {}
     with executor(workers, scheduler, [tally.job for tally in waiting]) as pool:
         while waiting := [tally for tally in waiting if tally.row is None]:
-            progress(
-                sum(t.frames for t in tallies), sum(t.frames if t.row else t.job.frames for t in tallies)
-            )
+            progress(sum(t.frames for t in tallies), sum(t.frames if t.row else t.job.frames for t in tallies))
             for _ in range(pool.capacity() - len(flying)):
                 # A batch beyond an undecided rule may be wasted, so it runs only when nothing else can.
                 ready = (tally for tally in waiting if tally.handed_out < tally.job.frames)

@@ -30,9 +30,7 @@ def write(study: Study, outcomes: Sequence[Tally | str], folder: Path) -> "pd.Da
     for point, outcome in zip(study.points, outcomes, strict=True):
         row = {"frames": 0, "error": outcome} if isinstance(outcome, str) else dict(outcome.row or {})
         if study.file.solvers:
-            row |= _differences(
-                outcome, baselines.setdefault(repr({**point.labels, "solver": None}), outcome)
-            )
+            row |= _differences(outcome, baselines.setdefault(repr({**point.labels, "solver": None}), outcome))
         row = {"lost_frames": 0, **dict.fromkeys(_TEXT, ""), **row}
         rows.append(point.labels | {f"measured_{k}" if k in point.labels else k: v for k, v in row.items()})
     results = pd.DataFrame(rows)
@@ -65,9 +63,7 @@ def _differences(tally: Tally | str, baseline: Tally | str) -> dict[str, float]:
         for name in (name for name in tally.paired if name in baseline.paired):
             shared = min(len(tally.paired[name]), len(baseline.paired[name]))
             with np.errstate(invalid="ignore"):
-                estimate = intervals.mean(
-                    tally.paired[name][:shared] - baseline.paired[name][:shared], tally.job.group
-                )
+                estimate = intervals.mean(tally.paired[name][:shared] - baseline.paired[name][:shared], tally.job.group)
             row |= dict(zip((f"{name}_diff{end}" for end in ("", "_low", "_high")), estimate, strict=True))
     return row
 
@@ -80,9 +76,7 @@ def _write_mat(folder: Path, results: "pd.DataFrame", manifest: dict[str, Any]) 
         field = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"\W", "_", name, flags=re.ASCII))[:58]
         field += f"_{len(columns)}" if field in columns else ""
         numeric = values.dtype.kind in "biuf"
-        columns[field] = (
-            values.to_numpy(float) if numeric else np.array([str(value) for value in values], object)
-        )
+        columns[field] = values.to_numpy(float) if numeric else np.array([str(value) for value in values], object)
     content = {"format": FORMAT, "results": columns, "seed": np.uint64(manifest["seed"])}
     content["study"] = (folder / MANIFEST).read_text("utf-8")
     with replacing(folder / "results.mat") as file:
@@ -100,13 +94,10 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     if manifest.get("format") != FORMAT:
         raise InputError(f"{folder}: study format {manifest.get('format')} needs a newer beambits")
     text = dict.fromkeys((*_TEXT, "solver"), str)
-    results = pd.read_csv(
-        path, keep_default_na=False, na_values=[""], dtype=text, float_precision="round_trip"
-    )
+    exact = {} if int(pd.__version__.partition(".")[0]) >= 3 else {"float_precision": "round_trip"}
+    results = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=text, **exact)
     results.columns = [name.removeprefix("'") for name in results]
     for name in (name for name in results if name in text or results[name].dtype.kind not in "biuf"):
-        results[name] = (
-            results[name].fillna("").str.replace(r"^'(?=[\t\r\n]|\s*[-=+@＝＋－＠])", "", regex=True)
-        )
+        results[name] = results[name].fillna("").str.replace(r"^'(?=[\t\r\n]|\s*[-=+@＝＋－＠])", "", regex=True)
     results.attrs = {"axes": list(results)[: list(results).index("frames")], "study": manifest}
     return results

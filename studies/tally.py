@@ -55,9 +55,7 @@ class Tally:
         return {
             name: np.concatenate(
                 [
-                    b[name]
-                    if name in (b.dtype.fields or ())
-                    else np.full(len(b), "" if kind == "U" else np.nan)
+                    b[name] if name in (b.dtype.fields or ()) else np.full(len(b), "" if kind == "U" else np.nan)
                     for b in self._taken
                 ]
             )

@@ -29,9 +29,7 @@ def test_imports_point_down_only(layer):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
             for name in [node.module or "beambits"] if isinstance(node, ast.ImportFrom) else names:
                 if name.partition(".")[0] == "beambits":
-                    assert [*name.split("."), "app"][1] in LAYERS[: LAYERS.index(layer) + 1], (
-                        f"{path}: {name}"
-                    )
+                    assert [*name.split("."), "app"][1] in LAYERS[: LAYERS.index(layer) + 1], f"{path}: {name}"
 
 
 def test_the_examples_in_docstrings_run():
@@ -47,6 +45,4 @@ def test_the_public_face_is_lazy_and_whole():
 
 
 def test_the_block_reference_is_current(cli):
-    assert cli("blocks", "--markdown").stdout == (ROOT / "docs" / "blocks.md").read_text("utf-8"), (
-        "run make docs"
-    )
+    assert cli("blocks", "--markdown").stdout == (ROOT / "docs" / "blocks.md").read_text("utf-8"), "run make docs"

@@ -21,9 +21,7 @@ def quantize(x, step):
 @torch.no_grad()
 def main(work, samples):
     torch.set_num_threads(1)
-    f_bb, f_rf, h, w_rf, w_bb = (
-        torch.from_numpy(work[name]) for name in ("f_bb", "f_rf", "h", "w_rf", "w_bb")
-    )
+    f_bb, f_rf, h, w_rf, w_bb = (torch.from_numpy(work[name]) for name in ("f_bb", "f_rf", "h", "w_rf", "w_bb"))
     dac, adc = (torch.from_numpy(work[name])[:, None, None] for name in ("dac_steps", "adc_steps"))
     source, awgn, variance = QAMSource(4), AWGN(), torch.tensor(float(work["deviation"]) ** 2)
 

@@ -56,9 +56,7 @@ def stored_arrays(path: Path) -> Iterator[tuple[str, dict[str, Stored]]]:
         raise
     except Exception as error:  # Each reader has its own ways to say that a file is damaged.
         if "object" in str(error).lower() and "dtype" in str(error):
-            raise InputError(
-                "holds Python objects, which are never unpickled; save a numeric array"
-            ) from None
+            raise InputError("holds Python objects, which are never unpickled; save a numeric array") from None
         raise InputError(f"cannot be read; it may be damaged or cut short ({error})") from None
 
 
@@ -66,9 +64,7 @@ def _archived(archive: Any, name: str) -> Stored:
     members: zipfile.ZipFile = archive.zip
     with members.open(f"{name}.npy") as member:
         old = np.lib.format.read_magic(member) == (1, 0)
-        shape, _, dtype = (
-            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
-        )(member)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(member)
     return Stored(shape, dtype.kind in "iufc", lambda index: archive[name][index])
 
 
@@ -79,9 +75,7 @@ def _matlab_variables(path: Path) -> dict[str, Stored]:
         return loadmat(path, variable_names=[name], appendmat=False)[name][index]
 
     listing = whosmat(path, appendmat=False)
-    return {
-        name: Stored(shape, kind in _MATLAB_NUMBERS, partial(read, name)) for name, shape, kind in listing
-    }
+    return {name: Stored(shape, kind in _MATLAB_NUMBERS, partial(read, name)) for name, shape, kind in listing}
 
 
 def _datasets(root: Any, matlab: bool) -> dict[str, Stored]:
@@ -90,11 +84,7 @@ def _datasets(root: Any, matlab: bool) -> dict[str, Stored]:
     def read(dataset: Any, index: tuple[Any, ...]) -> Any:
         # MATLAB stores its arrays with the axes reversed.
         values = np.asarray(dataset[index[::-1]]).T if matlab else np.asarray(dataset[index])
-        return (
-            values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]]
-            if values.dtype.names
-            else values
-        )
+        return values[values.dtype.names[0]] + 1j * values[values.dtype.names[1]] if values.dtype.names else values
 
     def visit(name: str, node: Any) -> None:
         if getattr(node, "shape", None) is not None and not name.startswith("#"):

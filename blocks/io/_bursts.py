@@ -22,9 +22,7 @@ _FALSE_ALARM = 1e-10
 
 
 class Burst:
-    def __init__(
-        self, rng: np.random.Generator, beams: Matrix, payload: int, preamble: int, max_offset: float
-    ) -> None:
+    def __init__(self, rng: np.random.Generator, beams: Matrix, payload: int, preamble: int, max_offset: float) -> None:
         self.beams, self.preamble, self.marker, self.max_offset = beams, preamble, preamble // 4, max_offset
         stretches = -(-payload // STRETCH)
         self.length = preamble + payload + stretches * self.marker
@@ -71,9 +69,7 @@ class Burst:
         # The preamble alone says what each marker should look like.
         expected = self._response(bare[:, : self.preamble])[:, self.turns]
         likeness, due = (np.sum(expected.conj() * side, axis=0)[self.preamble :] for side in (bare, expected))
-        markers = abs(likeness.reshape(-1, self.marker).sum(axis=1)) / due.real.reshape(-1, self.marker).sum(
-            axis=1
-        )
+        markers = abs(likeness.reshape(-1, self.marker).sum(axis=1)) / due.real.reshape(-1, self.marker).sum(axis=1)
         if markers.min() < 0.45:
             raise FrameLost("samples went missing within a burst", self._slip(heard, expected))
         response = self._response(bare)
@@ -103,9 +99,7 @@ class Burst:
     def _slip(self, heard: Any, expected: Matrix) -> int:
         """How early the last marker came, or 0 if it is nowhere to be found."""
         pattern = (expected * self.chips)[:, -self.marker :]
-        match = abs(
-            sum(np.correlate(row[: self.length], due) for row, due in zip(heard, pattern, strict=True))
-        )
+        match: Any = abs(sum(np.correlate(row[: self.length], due) for row, due in zip(heard, pattern, strict=True)))
         energy = np.convolve(np.sum(abs(heard[:, : self.length]) ** 2, axis=0), np.ones(self.marker), "valid")
         share = match**2 / (energy * np.sum(abs(pattern) ** 2) + 1e-300)
         return len(share) - 1 - int(np.argmax(share)) if share.max() > 0.45 else 0

@@ -98,19 +98,14 @@ class Receiver(_End):
         deadline, message = time.monotonic() + self.timeout, b""
         offset, tags = None, list[Tag]()
         while not message:
-            if (
-                not self.socket.poll(max(1000 * (deadline - time.monotonic()), 0))
-                or time.monotonic() > deadline + 1
-            ):
+            if not self.socket.poll(max(1000 * (deadline - time.monotonic()), 0)) or time.monotonic() > deadline + 1:
                 raise self._silence()
             message = self.socket.recv_multipart()[-1]
             if message and self.tagged:
                 offset, tags, message = self._header(message)
         # Samples can begin with the magic bytes by chance, but hardly with a small offset and tag count too.
         if not self.tagged and message.startswith(_tags.MAGIC) and message[9:11] + message[14:19] == bytes(7):
-            raise InputError(
-                f"{self.address} sends a tagged stream; set tags: true, or turn off the peer's Pass Tags"
-            )
+            raise InputError(f"{self.address} sends a tagged stream; set tags: true, or turn off the peer's Pass Tags")
         items, rest = divmod(len(message), 8 * self.channels)
         stated = next((tag.value for tag in tags if tag.key == "channels"), self.channels)
         if rest or stated != self.channels:
@@ -135,9 +130,7 @@ class Receiver(_End):
         """The peer's item count gives away another vector length: it runs slow, or steadily fast."""
         if self._last and offset > self._last[0]:
             stretch = (offset - self._last[0]) / self._last[1]
-            if stretch < 1 or (
-                stretch == self._stretch and stretch > 1 and (self.channels / stretch).is_integer()
-            ):
+            if stretch < 1 or (stretch == self._stretch and stretch > 1 and (self.channels / stretch).is_integer()):
                 raise self._wrong_length(f"vectors of length {self.channels / stretch:g}")
             self._stretch = stretch if self._stretch != 1 else 1.0
         self._last = (offset, items)

@@ -67,13 +67,9 @@ def _choose(arrays: dict[str, Stored], variable: str | None) -> str:
     if variable is not None:
         variable = variable.lstrip("/")
         if variable not in arrays:
-            raise InputError(
-                f"{unknown('variable', variable, arrays)} (the file holds {holds})", ("variable",)
-            )
+            raise InputError(f"{unknown('variable', variable, arrays)} (the file holds {holds})", ("variable",))
         if not arrays[variable].numeric:
-            raise InputError(
-                f"{variable!r} is not an array of numbers; objects are never unpickled", ("variable",)
-            )
+            raise InputError(f"{variable!r} is not an array of numbers; objects are never unpickled", ("variable",))
         return variable
     if {"h", "f_rf", "w_rf"} <= arrays.keys():  # A file of designs.
         return "h"
@@ -81,9 +77,7 @@ def _choose(arrays: dict[str, Stored], variable: str | None) -> str:
     if len(usable) > 1:  # MATLAB makes matrices of scalars and vectors too.
         usable = [name for name in usable if sum(size > 1 for size in arrays[name].shape) > 1] or usable
     if not usable:
-        raise InputError(
-            f"no numeric array of two or more axes (objects are never unpickled); it holds {holds}"
-        )
+        raise InputError(f"no numeric array of two or more axes (objects are never unpickled); it holds {holds}")
     if len(usable) > 1:
         raise InputError(f"it holds {holds}; choose one with variable (--variable {usable[0]})")
     return usable[0]
@@ -102,17 +96,12 @@ def _axis_names(kind: str, name: str, array: Stored, axes: str | Sequence[str] |
             f"{name!r} has shape {shape} and the file does not say which axis is which; "
             f"name them with axes, such as --axes {','.join(guess)}"
         )
-    names = [
-        word.strip().lower()
-        for word in (re.split(r"[,;\s]+", axes.strip()) if isinstance(axes, str) else axes)
-    ]
+    names = [word.strip().lower() for word in (re.split(r"[,;\s]+", axes.strip()) if isinstance(axes, str) else axes)]
     # MATLAB drops trailing axes of length 1.
     if len(names) < len(shape) or (len(names) > len(shape) and kind != "matlab"):
         raise InputError(f"axes names {len(names)} axes, but {name!r} has shape {shape}", ("axes",))
     if not {"rx", "tx"} <= set(names) or any(names.count(word) > 1 for word in names if word != "frame"):
-        raise InputError(
-            f"axes must name rx and tx, and only frame may repeat; got {','.join(names)}", ("axes",)
-        )
+        raise InputError(f"axes must name rx and tx, and only frame may repeat; got {','.join(names)}", ("axes",))
     return names
 
 
@@ -164,9 +153,7 @@ class FileChannel(Channel, type="file_channel"):
     _loaded: tuple[Any, Matrix] | None = None
 
     def _channels(self) -> Matrix:
-        options: dict[str, Any] = {
-            name: getattr(self, name) for name in ("variable", "axes", "select", "normalize")
-        }
+        options: dict[str, Any] = {name: getattr(self, name) for name in ("variable", "axes", "select", "normalize")}
         if self._loaded is None or self._loaded[0] != (self.path, options):
             self._loaded = ((self.path, options), read_channels(self.path, **options))
         return self._loaded[1]
@@ -180,7 +167,7 @@ class FileChannel(Channel, type="file_channel"):
         channels = self._channels()
         if frame >= len(channels) and not self.repeat:
             raise InputError(f"{self.path} holds {len(channels)} channels, and frame {frame} needs another")
-        return channels[frame % len(channels)]  # type: ignore[no-any-return]
+        return channels[frame % len(channels)]
 
     def _supply(self, frame_length: int) -> int | None:  # noqa: ARG002
         return None if self.repeat else len(self._channels())

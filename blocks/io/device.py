@@ -27,12 +27,8 @@ class Device(Block):
 
     rx_antennas: Width = param(1, "Number of receive antennas")
     max_delay: Whole = param(1024, "The longest delay to expect, in samples", ge=0, le=1 << 24)
-    max_frequency_offset: Real = param(
-        0.002, "The largest offset to expect, in cycles per sample", ge=0, le=0.05
-    )
-    preamble: Whole = param(
-        128, "Its samples; 128 needs −5 dB per antenna, twice as many 3 dB less", ge=64, le=1 << 14
-    )
+    max_frequency_offset: Real = param(0.002, "The largest offset to expect, in cycles per sample", ge=0, le=0.05)
+    preamble: Whole = param(128, "Its samples; 128 needs −5 dB per antenna, twice as many 3 dB less", ge=64, le=1 << 14)
 
     _burst = 1 << 15
     _ports: int | None = None  # Receive chains, when the radio combines its antennas itself.
@@ -92,9 +88,7 @@ class Device(Block):
             self._reference: tuple[Matrix, Any] | None = None
 
     def process(self, x: Samples) -> Matrix:
-        burst = Burst(
-            self.rng, self._sync_beams(len(x)), x.shape[1], self.preamble, self.max_frequency_offset
-        )
+        burst = Burst(self.rng, self._sync_beams(len(x)), x.shape[1], self.preamble, self.max_frequency_offset)
         self._overhead += len(burst.known_at)
         if not self.frame.stage:  # The next training burst begins a frame, even one of the same number.
             self._current = None
@@ -108,15 +102,13 @@ class Device(Block):
         payload, response, variance, self._offset = burst.unwrap(heard)
         return payload * self._correction(response, variance)
 
-    def _sync_beams(self, ports: int) -> Matrix:
+    def _sync_beams(self, ports: int) -> Any:
         """A few patterns of 1 W: single chains, or orthogonal beams that each cover all angles."""
         count = min(ports, _BEAMS)
         if self._steering:
             return np.eye(ports, count, dtype=complex) / math.sqrt(len(self._steering[0]))
         port = np.arange(ports)[:, None]
-        return np.exp(
-            1j * math.pi * port * (port + 2 * (np.arange(count) * ports // count)) / ports
-        ) / math.sqrt(ports)
+        return np.exp(1j * math.pi * port * (port + 2 * (np.arange(count) * ports // count)) / ports) / math.sqrt(ports)
 
     def _seek(self, burst: Burst, patience: int) -> None:
         """Drop what comes before the preamble."""
@@ -146,20 +138,15 @@ class Device(Block):
             self._owed = 0
             raise FrameLost("a burst came back incomplete or without its preamble", missing) from None
         if len(samples) != len(self._pending):
-            raise InputError(
-                f"{self.name!r} received {len(samples)} channels where {len(self._pending)} were due"
-            )
+            raise InputError(f"{self.name!r} received {len(samples)} channels where {len(self._pending)} were due")
         self._pending = np.hstack([self._pending, samples])
         self._arrived, self._owed = self._arrived + samples.shape[1], self._owed - samples.shape[1]
 
     def _correction(self, response: Matrix, variance: float) -> complex:
         """The factor that gives this burst the gain and phase of the frame's first."""
-        shared = np.ones(response.shape, bool)
+        shared: Any = np.ones(response.shape, bool)
         if self._reference and self._steering:  # Only the beams that have not moved can be compared.
-            tx, rx = (
-                (now == then).all(axis=0)
-                for now, then in zip(self._steering, self._reference[1], strict=True)
-            )
+            tx, rx = ((now == then).all(axis=0) for now, then in zip(self._steering, self._reference[1], strict=True))
             shared = np.outer(rx, tx[: response.shape[1]])
         if not self._reference or not shared.any():
             self._reference = (response, self._steering)

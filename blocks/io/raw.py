@@ -75,9 +75,7 @@ class FileSource(Recording, type="file_source"):
 
     path: FilePath = param(..., "The file")
     channels: Width = param(1, "GNU Radio's vector length")
-    datatype: Datatype = param(
-        "cf32_le", "A SigMF type: cf32_le is GNU Radio's complex; ci16_le, cu8, rf32_le, …"
-    )
+    datatype: Datatype = param("cf32_le", "A SigMF type: cf32_le is GNU Radio's complex; ci16_le, cu8, rf32_le, …")
     full_scale: Positive = param(1.0, "The value of an integer type's largest code, or of a float's 1")
 
     def shape(self) -> tuple[int, ...]:
@@ -146,18 +144,12 @@ class FileSink(Block, type="file_sink"):
 
     def start(self) -> None:
         if self._format() != self._layout:
-            raise InputError(
-                f"{self.name!r} cannot change its file or format while open; close the graph first"
-            )
+            raise InputError(f"{self.name!r} cannot change its file or format while open; close the graph first")
         self._rewind()
         self._clipped = 0
-        for number in range(
-            self.frame.number if self._expected is None else self._expected, self.frame.number
-        ):
+        for number in range(self.frame.number if self._expected is None else self._expected, self.frame.number):
             for first in range(0, self.frame.length, 4096):
-                self.process(
-                    np.zeros((self._codec.channels, min(4096, self.frame.length - first)), np.complex64)
-                )
+                self.process(np.zeros((self._codec.channels, min(4096, self.frame.length - first)), np.complex64))
             self._finish(number, lost=True)
         self._expected = self.frame.number
 
@@ -180,11 +172,7 @@ class FileSink(Block, type="file_sink"):
 
     def _rewind(self) -> None:
         assert self._file
-        if (
-            self.frame.length
-            and self._file.seekable()
-            and self._file.tell() > self._finished * self._codec.item_bytes
-        ):
+        if self.frame.length and self._file.seekable() and self._file.tell() > self._finished * self._codec.item_bytes:
             self._file.seek(self._finished * self._codec.item_bytes)
             self._file.truncate()
             self._written = self._finished
@@ -195,8 +183,6 @@ class FileSink(Block, type="file_sink"):
                 self._rewind()
             self._file = None
             if self._all_clipped:
-                advice = (
-                    "raise full_scale" if self._codec.rails == 2 else "raise full_scale or use a complex type"
-                )
+                advice = "raise full_scale" if self._codec.rails == 2 else "raise full_scale or use a complex type"
                 message = f"{self.path}: {self._all_clipped} samples did not fit {self.datatype}; {advice}"
                 warnings.warn(message, BeambitsWarning, stacklevel=2)

@@ -31,9 +31,7 @@ class SigmfSource(Recording, type="sigmf_source"):
     Frame k begins at sample k · frame length. A frame that `sigmf_sink` marked as lost is lost again.
     """
 
-    path: FilePath = param(
-        ..., "The recording: either file of the pair, their common name, or a .sigmf archive"
-    )
+    path: FilePath = param(..., "The recording: either file of the pair, their common name, or a .sigmf archive")
     verify: bool = param(True, "Check the stored SHA-512 first, which reads the whole file")
 
     _opened: tuple[Any, Any] | None = None
@@ -54,9 +52,7 @@ class SigmfSource(Recording, type="sigmf_source"):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DeprecationWarning)
-                recording = (
-                    self._parse(sigmf, path) if path == meta else sigmf.fromfile(path, not self.verify)
-                )
+                recording = self._parse(sigmf, path) if path == meta else sigmf.fromfile(path, not self.verify)
             samples, notes = recording.sample_count, recording.get_annotations()
         except Exception as error:  # The package lets JSON, key and schema errors through as they are.
             raise InputError(

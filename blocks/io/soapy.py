@@ -52,7 +52,7 @@ class SoapyDevice(Device, type="soapy_device"):
                 "soapy_device needs SoapySDR's Python bindings, which come from the system (Debian: python3-soapysdr)"
             ) from None
         assert self.widths
-        self._api, self._streams = SoapySDR, []
+        self._api, self._streams = SoapySDR, list[Any]()
         self._early: deque[Samples] = deque()
         self._listening = False
         try:
@@ -68,9 +68,7 @@ class SoapyDevice(Device, type="soapy_device"):
         radio = self._radio
         if radio.getNumChannels(direction) < count:
             side = "receive" if direction == self._api.SOAPY_SDR_RX else "transmit"
-            raise RuntimeError(
-                f"it has {radio.getNumChannels(direction)} {side} channels, and {count} are needed"
-            )
+            raise RuntimeError(f"it has {radio.getNumChannels(direction)} {side} channels, and {count} are needed")
         for channel in range(count):
             radio.setSampleRate(direction, channel, self.sample_rate)
             radio.setFrequency(direction, channel, self.frequency)
@@ -108,9 +106,7 @@ class SoapyDevice(Device, type="soapy_device"):
             elif code not in (0, self._api.SOAPY_SDR_TIMEOUT, self._api.SOAPY_SDR_UNDERFLOW):
                 self._expect(code, "writing")
             elif time.monotonic() > deadline:
-                raise DeviceError(
-                    f"timed out after {self.timeout:g} s: SoapySDR device {self.args!r} takes no samples"
-                )
+                raise DeviceError(f"timed out after {self.timeout:g} s: SoapySDR device {self.args!r} takes no samples")
             try:  # The receiver's buffer is small, so it is emptied while a long burst goes out.
                 if (samples := self._read(_READ, 0)) is not None:
                     self._early.append(samples)
@@ -125,9 +121,7 @@ class SoapyDevice(Device, type="soapy_device"):
             if (samples := self._read(count, _POLL_US)) is not None:
                 return samples
             if time.monotonic() > deadline:
-                raise DeviceError(
-                    f"timed out after {self.timeout:g} s: no samples from SoapySDR device {self.args!r}"
-                )
+                raise DeviceError(f"timed out after {self.timeout:g} s: no samples from SoapySDR device {self.args!r}")
         return self._early.popleft()
 
     def _read(self, count: int, timeout_us: int) -> Samples | None:

@@ -20,8 +20,8 @@ _OUT, _IN = "tcp://127.0.0.1:5555", "tcp://127.0.0.1:5556"
 
 
 class _Stream(Block):
-    pattern: Annotated[Literal["push-pull", "pub-sub"], BeforeValidator(spelled("push-pull", "pub-sub"))] = (
-        param("push-pull", "The pair of socket types")
+    pattern: Annotated[Literal["push-pull", "pub-sub"], BeforeValidator(spelled("push-pull", "pub-sub"))] = param(
+        "push-pull", "The pair of socket types"
     )
     tags: bool = param(False, "GNU Radio's Pass Tags; both ends must agree")
     key: str = param("", "The filter key, for pub-sub")

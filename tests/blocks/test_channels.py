@@ -46,9 +46,7 @@ def test_rays_are_laplacian_with_the_stated_spread():
 def test_a_sector_confines_the_arrivals_and_rays_bound_the_rank():
     h = draws(300, clusters=1, rays=1, rx_sector_deg=40)
     h = h[abs(h[:, 0, 0]) > 0]
-    assert abs(np.degrees(np.arcsin(np.angle(h[:, 1, 0] / h[:, 0, 0]) / np.pi))).max() == pytest.approx(
-        20, abs=1
-    )
+    assert abs(np.degrees(np.arcsin(np.angle(h[:, 1, 0] / h[:, 0, 0]) / np.pi))).max() == pytest.approx(20, abs=1)
     assert set(np.linalg.matrix_rank(draws(20, rays=1), tol=1e-9)) == {2}
 
 
@@ -66,11 +64,7 @@ def test_phase_shifters_apply_the_matrix_and_its_adjoint(rng, gaussian):
     rounded = np.exp(1j * np.round(phases / (np.pi / 4)) * np.pi / 4)
     np.testing.assert_allclose(RxPhaseShifters(phases=phases, bits=3)(y), rounded.conj().T @ y, atol=1e-5)
     array = TxPhaseShifters(phases=phases, power=2)
-    assert (
-        np.sum(abs(array(x)) ** 2) / 50
-        == pytest.approx(2)
-        == pytest.approx(array.measure()["radiated_power"])
-    )
+    assert np.sum(abs(array(x)) ** 2) / 50 == pytest.approx(2) == pytest.approx(array.measure()["radiated_power"])
 
 
 def test_the_equalizer_is_the_unbiased_lmmse(gaussian):

@@ -54,9 +54,7 @@ def watched():
 
 MAKERS = {
     "symbol_source": [
-        lambda _: blocks.SymbolSource(
-            name="it", streams=7, modulation=["bpsk", "qpsk", *MIXED, "off", "256qam"]
-        )
+        lambda _: blocks.SymbolSource(name="it", streams=7, modulation=["bpsk", "qpsk", *MIXED, "off", "256qam"])
     ],
     "vector_source": [lambda _: blocks.VectorSource(data=X[:, :700], repeat=True)],
     "file_source": [lambda f: io.FileSource(path=saved(f, io.FileSink, "x.raw"), channels=3)],
@@ -86,9 +84,7 @@ NEED_A_PEER = {"zmq_source", "zmq_sink", "zmq_device", "soapy_device"}
 
 
 def observe(block, cuts):
-    signals = {"link_meter": (SENT + 0.2 * X, SENT), "converter_probe": (X, np.round(X))}.get(
-        block.type, (X, Y)
-    )
+    signals = {"link_meter": (SENT + 0.2 * X, SENT), "converter_probe": (X, np.round(X))}.get(block.type, (X, Y))
     outputs = []
     with block:
         for start, stop in itertools.pairwise([0, *cuts, LENGTH]):
@@ -107,13 +103,9 @@ def test_the_jig_covers_every_block():
 
 
 @pytest.mark.parametrize("cuts", ["ragged", "single"])
-@pytest.mark.parametrize(
-    ("kind", "variant"), [(k, n) for k, makers in MAKERS.items() for n in range(len(makers))]
-)
+@pytest.mark.parametrize(("kind", "variant"), [(k, n) for k, makers in MAKERS.items() for n in range(len(makers))])
 def test_chunking_changes_nothing(kind, variant, cuts, tmp_path):
-    (whole, expected), (pieces, measured) = (
-        observe(MAKERS[kind][variant](tmp_path), CUTS[c]) for c in ("whole", cuts)
-    )
+    (whole, expected), (pieces, measured) = (observe(MAKERS[kind][variant](tmp_path), CUTS[c]) for c in ("whole", cuts))
     np.testing.assert_array_equal(pieces, whole)
     for key, value in expected.items():
         if key == "modulation":

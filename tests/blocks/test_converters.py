@@ -22,9 +22,7 @@ def test_mse_matches_max(kind, table, gaussian):
 
 def test_steps_and_levels_match_max():
     assert [optimal_quantizer(b).step for b in range(1, 6)] == pytest.approx(UNIFORM_STEP, rel=3e-4)
-    assert optimal_quantizer(3, "lloyd-max").levels[4:] == pytest.approx(
-        [0.2451, 0.7560, 1.344, 2.152], abs=1e-3
-    )
+    assert optimal_quantizer(3, "lloyd-max").levels[4:] == pytest.approx([0.2451, 0.7560, 1.344, 2.152], abs=1e-3)
 
 
 def test_fine_lloyd_max_meets_the_panter_dite_limit():
@@ -38,9 +36,7 @@ def test_each_kind_is_the_nearest_of_its_levels(kind, bits, gaussian):
     levels = optimal_quantizer(bits, kind).levels * np.sqrt(np.mean(abs(x) ** 2, dtype=float) / 2)
     assert len(levels) == 2**bits
     nearest = levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, x.imag)]
-    assert (
-        np.mean(abs(Adc(bits=bits, quantizer=kind)(x).imag - nearest) > 1e-5) < 5e-3
-    )  # Rounding at the edges.
+    assert np.mean(abs(Adc(bits=bits, quantizer=kind)(x).imag - nearest) > 1e-5) < 5e-3  # Rounding at the edges.
 
 
 def test_thresholds_go_up_and_clipping_is_counted():

@@ -9,16 +9,15 @@ beambits.__path__.append(".")
 from beambits.outer import answer
 print(answer())
 """
-OUTER = "from beambits.blocks._jit import kernel\nfrom beambits.middle import relay\n@kernel\ndef answer():\n    return relay()\n"
-MIDDLE = "from beambits import inner\nfrom beambits.blocks._jit import helper\n@helper\ndef relay():\n    return inner.value()\n"
-INNER = "from beambits.blocks._jit import helper\n@helper\ndef value():\n    return {}\n"
+HEAD = "from beambits.blocks._jit import helper, kernel\n"
+OUTER = HEAD + "from beambits.middle import relay\n@kernel\ndef answer():\n    return relay()\n"
+MIDDLE = HEAD + "from beambits import inner\n@helper\ndef relay():\n    return inner.value()\n"
+INNER = HEAD + "@helper\ndef value():\n    return {}\n"
 
 
 def run(folder, **environment):
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": "", **environment}
-    done = subprocess.run(
-        [sys.executable, "-c", SCRIPT], cwd=folder, env=environment, capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=folder, env=environment, capture_output=True, text=True)
     return done.stdout.strip() or done.stderr, "Compiling" in done.stderr
 
 

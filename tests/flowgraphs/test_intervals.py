@@ -7,9 +7,7 @@ from beambits.flowgraphs import intervals
 
 def test_the_mean_has_students_interval(rng):
     values = rng.normal(size=12)
-    assert intervals.mean([*values, np.nan])[1:] == pytest.approx(
-        stats.ttest_1samp(values, 0).confidence_interval()
-    )
+    assert intervals.mean([*values, np.nan])[1:] == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
     assert np.isnan(intervals.mean([3.0]).low)
 
 
@@ -24,9 +22,7 @@ def test_error_rate_intervals_cover_the_truth_when_errors_cluster(rng, fading):
 
 
 def test_no_errors_gives_the_rule_of_three():
-    assert intervals.error_rate([0, 0], [2000, 2000], [1000, 1000]) == pytest.approx(
-        (0, 0, 3 / 2000), rel=3e-3
-    )
+    assert intervals.error_rate([0, 0], [2000, 2000], [1000, 1000]) == pytest.approx((0, 0, 3 / 2000), rel=3e-3)
 
 
 def test_correlated_frames_count_in_groups(rng):

@@ -6,13 +6,14 @@ from beambits import Design, InputError, load
 from beambits.blocks import Probe
 from beambits.solver.design import ARRAYS
 
+HYBRID = ("ee", "admm", "admm-printed", "brute-force", "omp", "altmin")
 UNEQUAL = {"tx_antennas": 12, "rx_antennas": 7, "tx_chains": 4, "rx_chains": 3, "streams": 2}
 
 
 @pytest.mark.parametrize("sizes", [{}, UNEQUAL])
 @pytest.mark.parametrize(
     "solver",
-    [*({"solver": "uniform", "bits": bits} for bits in (1, 3, 8)), {"solver": "ee"}, {"solver": "admm"}],
+    [*({"solver": "uniform", "bits": bits} for bits in (1, 3, 8)), *({"solver": name} for name in HYBRID)],
 )
 def test_the_measured_rate_agrees_with_the_judge(judge, solver, sizes):
     result = load("link", **solver, **sizes).run(12, keep_designs=True)
@@ -22,9 +23,7 @@ def test_the_measured_rate_agrees_with_the_judge(judge, solver, sizes):
     assert result.power == pytest.approx(scored["power"])
 
 
-@pytest.mark.parametrize(
-    "modulation", ["gaussian", "bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "auto"]
-)
+@pytest.mark.parametrize("modulation", ["gaussian", "bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "auto"])
 @pytest.mark.parametrize(
     "solver", [{"solver": "uniform", "bits": 1}, {"solver": "omp", "bits": 2}, {"solver": "digital"}, {}]
 )
@@ -33,22 +32,18 @@ def test_one_watt_is_radiated_for_every_modulation(modulation, solver):
     graph = load("link", modulation=modulation, **solver)
     graph.connect("tx_array", Probe(name="air"))
     result = graph.run(8)
-    assert np.mean([frame.blocks["air"]["power"].sum() for frame in result.frames]) == pytest.approx(
-        1, rel=0.015
-    )
+    assert np.mean([frame.blocks["air"]["power"].sum() for frame in result.frames]) == pytest.approx(1, rel=0.015)
     assert result.last.radiated_power == pytest.approx(result.last.blocks["air"]["power"].sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("solver", ["admm-printed", "digital", "brute-force", "omp", "altmin"])
-def test_every_solver_runs_in_the_link_near_its_bussgang_rate(solver):
-    result = load("link", solver=solver, snr_db=-5, **UNEQUAL).run(4)
-    assert result.rate == pytest.approx(result.bussgang_rate, rel=0.1)
+def test_the_digital_link_measures_its_bussgang_rate():
+    result = load("link", solver="digital", **UNEQUAL).run(8)
+    assert result.rate == pytest.approx(result.bussgang_rate, rel=0.01)
+    assert (result.tx_chains_on, result.rx_chains_on) == (12, 7)
 
 
 def test_the_aqnm_mode_measures_the_aqnm_model():
-    result = load("link", {"dac.mode": "aqnm", "adc.mode": "aqnm"}, solver="altmin", bits=1, **UNEQUAL).run(
-        20
-    )
+    result = load("link", {"dac.mode": "aqnm", "adc.mode": "aqnm"}, solver="altmin", bits=1, **UNEQUAL).run(20)
     assert result.rate == pytest.approx(result.aqnm_rate, rel=0.01)
 
 
@@ -63,8 +58,7 @@ def test_an_equalized_fine_link_has_the_closed_form_ber():
 @pytest.mark.parametrize("solver", ["ee", "altmin", "digital"])
 def test_auto_meets_its_target_and_a_looser_one_carries_more(solver):
     strict, loose = (
-        load("link", {"source.target_ber": ber}, modulation="auto", solver=solver).run(25)
-        for ber in (1e-4, 1e-2)
+        load("link", {"source.target_ber": ber}, modulation="auto", solver=solver).run(25) for ber in (1e-4, 1e-2)
     )
     assert strict.ber < 1e-4
     assert loose.ber < 1e-2
@@ -121,10 +115,7 @@ def test_pilots_keep_most_of_the_efficiency_and_are_charged_for():
 def test_least_squares_has_its_textbook_error():
     settings = {"pilots.length": 768, "pilots.bits": 10, "csi": "pilots", "solver": "omp", "rx_antennas": 6}
     graph = load("link", UNEQUAL | settings)
-    errors = [
-        frame.estimation_nmse * np.mean(abs(frame.h) ** 2)
-        for frame in graph.run(60, keep_designs=True).frames
-    ]
+    errors = [frame.estimation_nmse * np.mean(abs(frame.h) ** 2) for frame in graph.run(60, keep_designs=True).frames]
     assert np.mean(errors) == pytest.approx(
         0.1 * 12 / (768 / 2), rel=0.06
     )  # σ²·Nt over the pilots per receive setting.

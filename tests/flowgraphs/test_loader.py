@@ -31,10 +31,7 @@ def write(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "encoding"),
     [
-        *(
-            ("", "", name)
-            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850")
-        ),
+        *(("", "", name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850")),
         ("réglage", "настройка", "cp1251"),
         ("\n", "\r\n", "utf-8"),
         ("\n", "\t \r", "utf-8"),
@@ -164,9 +161,7 @@ def test_paths_are_relative_to_the_file(write, tmp_path, monkeypatch):
     (tmp_path / "data").mkdir()
     np.save(tmp_path / "data" / "h4.npy", np.eye(2))
     path = write(
-        CLEAN.replace(
-            "{type: awgn, snr_db: $snr_db}", "{type: file_channel, path: 'data\\h${bits}.npy', repeat: yes}"
-        )
+        CLEAN.replace("{type: awgn, snr_db: $snr_db}", "{type: file_channel, path: 'data\\h${bits}.npy', repeat: yes}")
     )
     monkeypatch.chdir(tmp_path / "data")
     assert load(path).run().ber == 0

@@ -1,4 +1,5 @@
 import tracemalloc
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -24,11 +25,7 @@ def test_folding_any_graph_changes_no_sample(seed):
         for n in range(14):
             feed = rng.choice(list(widths)[-2:])
             width, kind = widths[feed], rng.integers(8)
-            block = (
-                [blocks.Probe(), blocks.Function(function=np.conj), blocks.Adder()][kind]
-                if kind < 3
-                else None
-            )
+            block = [blocks.Probe(), blocks.Function(function=np.conj), blocks.Adder()][kind] if kind < 3 else None
             if block is None:
                 shape, width = (rows := int(rng.integers(1, 40)), width), rows
                 block = blocks.MatrixChannel(
@@ -64,10 +61,7 @@ def test_noise_is_carried_through_with_its_covariance(gaussian, fold):
 
 def test_a_probe_or_a_narrow_waist_stops_the_fold_there_only():
     def identities(*sizes):
-        return [
-            blocks.MatrixChannel(matrix=np.eye(rows, columns))
-            for columns, rows in zip(sizes, sizes[1:], strict=False)
-        ]
+        return [blocks.MatrixChannel(matrix=np.eye(rows, columns)) for columns, rows in pairwise(sizes)]
 
     assert run_chain(lambda: [*identities(2, 3, 4), blocks.Probe(), *identities(4, 5, 6, 2)])[1] == [
         1,
@@ -94,9 +88,7 @@ def test_the_link_measures_the_same_folded_or_not():
         folded, plain = (
             load("link", fold=fold, solver="admm", rx_antennas=rx_antennas).run(10) for fold in (True, False)
         )
-        assert (folded.rate, folded.radiated_power) == pytest.approx(
-            (plain.rate, plain.radiated_power), rel=tolerance
-        )
+        assert (folded.rate, folded.radiated_power) == pytest.approx((plain.rate, plain.radiated_power), rel=tolerance)
 
 
 def test_the_chunk_size_changes_nothing(monkeypatch):
@@ -160,9 +152,7 @@ def test_training_on_a_live_source_loses_and_repeats_nothing(length):
     np.testing.assert_array_equal(sink.data[0], np.arange(45_000))
 
 
-@pytest.mark.parametrize(
-    "settings", [{}, {"csi": "pilots", "modulation": "auto"}, {"channel.correlation": 0.9}]
-)
+@pytest.mark.parametrize("settings", [{}, {"csi": "pilots", "modulation": "auto"}, {"channel.correlation": 0.9}])
 def test_any_worker_count_gives_identical_frames(settings):
     graph = load("link", settings, frame_length=500)
     alone, shared = (graph.run(23, workers=workers).table() for workers in (1, 3))
@@ -178,9 +168,7 @@ def test_a_block_with_memory_keeps_the_run_on_one_worker():
     assert sink.data.shape == (1, 50)
 
 
-@pytest.mark.parametrize(
-    ("function", "message"), [(lambda x: x[:1], "returned shape"), (lambda x: x * np.nan, "NaN")]
-)
+@pytest.mark.parametrize(("function", "message"), [(lambda x: x[:1], "returned shape"), (lambda x: x * np.nan, "NaN")])
 def test_a_users_block_that_misbehaves_is_named(function, message):
     with pytest.raises(InputError, match=f"mine.*{message}"):
         run_chain(lambda: [blocks.Function(name="mine", function=function)])

@@ -21,9 +21,7 @@ def efficiency(design, system=SYSTEM):
 
 
 def judged(judge, h, design, snr_db=10, samples=40_000):
-    return judge.rate(
-        h, *(getattr(design, name) for name in ARRAYS), snr_db, samples, np.random.default_rng(0)
-    )
+    return judge.rate(h, *(getattr(design, name) for name in ARRAYS), snr_db, samples, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -32,10 +30,7 @@ def judged(judge, h, design, snr_db=10, samples=40_000):
 )
 def test_the_judge_confirms_the_targets(shared, judge, file, axes, chains, target):
     h, solver = read_channels(shared / "data" / file, axes=axes, normalize=bool(axes)), Solver("ee")
-    designs = [
-        solver(channel, System(tx_chains=chains, rx_chains=chains, streams=chains, snr_db=10))
-        for channel in h
-    ]
+    designs = [solver(channel, System(tx_chains=chains, rx_chains=chains, streams=chains, snr_db=10)) for channel in h]
     scored = judge.score({"h": h} | {key: [getattr(design, key) for design in designs] for key in ARRAYS})
     assert scored["energy_efficiency"] > target
 

@@ -46,9 +46,7 @@ def test_a_bench_built_from_the_export_alone_reproduces_the_link(gaussian, tmp_p
     (frame,) = json.loads((tmp_path / "design.json").read_text())["frames"]
     tx, rx = ({key: np.array(value) for key, value in frame[end].items()} for end in ("tx", "rx"))
     u = (tx["baseband_real"] + 1j * tx["baseband_imag"]) @ x
-    codes = np.clip(
-        np.floor(u.view(float) * tx["gain"][:, None]), tx["min_code"][:, None], tx["max_code"][:, None]
-    )
+    codes = np.clip(np.floor(u.view(float) * tx["gain"][:, None]), tx["min_code"][:, None], tx["max_code"][:, None])
     assert np.mean(codes.view(complex) == Dac(bits=3, codes=True)(u)[1]) > 0.98
     f_rf, w_rf = (np.exp(2j * np.pi * end["phase_words"] / 64) for end in (tx, rx))
     sent = tx["output_gain"] * f_rf @ ((codes + 0.5) * tx["step"][:, None]).view(complex)
@@ -57,8 +55,6 @@ def test_a_bench_built_from_the_export_alone_reproduces_the_link(gaussian, tmp_p
     assert rx["step"] == pytest.approx(0.5860 * heard.real.std(axis=1), rel=0.01)
     with open(tmp_path / "design.csv") as file:
         words = [
-            int(row["value"])
-            for row in csv.DictReader(file)
-            if (row["end"], row["field"]) == ("tx", "phase_words")
+            int(row["value"]) for row in csv.DictReader(file) if (row["end"], row["field"]) == ("tx", "phase_words")
         ]
     assert words == tx["phase_words"].ravel().tolist()

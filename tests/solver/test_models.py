@@ -32,13 +32,8 @@ def test_water_filling_spends_the_total_on_any_gains():
 def rail_covariance(first, second, r):
     """E[Q1(x)·Q2(y)] by integrating over x, with the inner expectation in closed form."""
     a, b, x = optimal_quantizer(first), optimal_quantizer(second), np.arange(-6, 6, 1e-4) + 5e-5
-    inner = b.levels[0] + b.step * sum(
-        norm.cdf((r * x - edge) / np.sqrt(1 - r * r + 1e-30)) for edge in b.edges
-    )
-    return (
-        np.sum(a.levels[np.searchsorted(a.edges, x)] * inner * norm.pdf(x)) * 1e-4 / (1 - a.mse) / (1 - b.mse)
-        - r
-    )
+    inner = b.levels[0] + b.step * sum(norm.cdf((r * x - edge) / np.sqrt(1 - r * r + 1e-30)) for edge in b.edges)
+    return np.sum(a.levels[np.searchsorted(a.edges, x)] * inner * norm.pdf(x)) * 1e-4 / (1 - a.mse) / (1 - b.mse) - r
 
 
 @pytest.mark.parametrize("r", [0.3, -0.9, 0.995, 0.9999, 1.0])
@@ -57,11 +52,7 @@ def test_the_paper_model_is_the_papers_equations(design, gaussian):
     f, w = design.f_rf @ ends[0][0] @ design.f_bb, design.w_rf @ ends[1][0] @ design.w_bb
     f *= np.sqrt(2) / np.linalg.norm(f)
     leak, seen = w.conj().T @ h @ design.f_rf, w.conj().T @ h @ f
-    noise = (
-        leak @ ends[0][1] @ leak.conj().T
-        + design.w_bb.conj().T @ ends[1][1] @ design.w_bb
-        + 0.1 * w.conj().T @ w
-    )
+    noise = leak @ ends[0][1] @ leak.conj().T + design.w_bb.conj().T @ ends[1][1] @ design.w_bb + 0.1 * w.conj().T @ w
     expected = np.log2(np.linalg.det(np.eye(2) + np.linalg.solve(noise, seen @ seen.conj().T) / 2).real)
     assert predict_rates(h, design, 10)["paper"] == pytest.approx(expected)
 

@@ -31,12 +31,8 @@ def test_every_solver_survives_hard_channels(name, options, tx, rx, chains, stre
     h, solver = gaussian(rx, tx), Solver(name, **options)
     for number, channel in enumerate((h, np.outer(h[:, 0], h[0]), np.ones_like(h), 0 * h, 1e-6 * h, 1e6 * h)):
         grid = 2 if number == 1 else None
-        system = System(
-            tx_chains=chains[0], rx_chains=chains[1], streams=streams, snr_db=10, tx_phase_bits=grid
-        )
-        design = solver(
-            channel, system
-        )  # Design itself refuses NaN, bad bits and gains on the phase shifters.
+        system = System(tx_chains=chains[0], rx_chains=chains[1], streams=streams, snr_db=10, tx_phase_bits=grid)
+        design = solver(channel, system)  # Design itself refuses NaN, bad bits and gains on the phase shifters.
         assert design.used_streams.any()
         assert design.adc_bits.any()
         assert max(*design.dac_bits, *design.adc_bits) <= 8
@@ -78,9 +74,7 @@ def test_admm_converges_and_its_tests_stop_it(name, options):
 
 
 def test_repaired_bits_fall_by_about_one_per_decade_of_gamma():
-    bits = [
-        np.mean([solve(h, TABLE_I, "admm", gamma=g).dac_bits for h in CHANNELS]) for g in (1e-3, 1e-2, 1e-1)
-    ]
+    bits = [np.mean([solve(h, TABLE_I, "admm", gamma=g).dac_bits for h in CHANNELS]) for g in (1e-3, 1e-2, 1e-1)]
     assert -np.diff(bits) == pytest.approx(np.log2(10) / 3, abs=0.4)
 
 
@@ -98,9 +92,7 @@ def test_brute_force_finds_what_a_plain_loop_finds(gaussian):
 
     def efficiency(dac, adc, ideal):
         f_bb = best.f_bb * paper_gain(best.dac_bits) / paper_gain(dac)
-        design = Design(
-            best.f_rf, f_bb, dac, best.w_rf, best.w_bb * paper_gain(best.adc_bits) / paper_gain(adc), adc
-        )
+        design = Design(best.f_rf, f_bb, dac, best.w_rf, best.w_bb * paper_gain(best.adc_bits) / paper_gain(adc), adc)
         if not ideal:
             return predict_rates(h, design, 10)["paper"] / system.power.total(design)
         f, rho = h @ best.f_rf @ (paper_gain(dac) * f_bb), 1 - paper_gain(dac).ravel() ** 2
@@ -118,9 +110,7 @@ def test_brute_force_refuses_a_search_that_would_not_end(gaussian):
         solve(gaussian(12, 16), System(tx_chains=12, rx_chains=4, streams=2, snr_db=0), "brute-force")
 
 
-@pytest.mark.parametrize(
-    ("name", "share"), [("digital", 0.999), ("omp", 0.999), ("altmin", 0.999), ("uniform", 0.999)]
-)
+@pytest.mark.parametrize(("name", "share"), [("digital", 0.999), ("omp", 0.999), ("altmin", 0.999), ("uniform", 0.999)])
 def test_fine_baselines_reach_capacity_on_one_ray(name, share):
     h = np.outer(np.exp(0.5j * np.pi * np.arange(4)), np.exp(-0.375j * np.pi * np.arange(16)))
     design = solve(h, System(tx_chains=1, rx_chains=1, streams=1, snr_db=0), name, bits=12)
@@ -144,9 +134,7 @@ def test_the_cross_checks_of_the_method_hold(shared, judge):
         ("admm-printed", {"delta_step": "numba"}, 0.054),
     ):
         designs = [Solver(name, **options)(channel, TABLE_I) for channel in h]
-        scored = judge.score(
-            {"h": h} | {key: [getattr(d, key) for d in designs] for key in ARRAYS}, samples=3000
-        )
+        scored = judge.score({"h": h} | {key: [getattr(d, key) for d in designs] for key in ARRAYS}, samples=3000)
         assert scored["energy_efficiency"] == pytest.approx(expected, rel=0.04)
 
 
