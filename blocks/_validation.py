@@ -51,7 +51,7 @@ def validate(model: type[Model], values: Any, kind: str = "key") -> Model:
     if problem["type"] == "extra_forbidden":
         raise InputError(unknown(kind, problem["loc"][-1], _fields(model, key[:-1])), key)
     if problem["type"] == "missing":
-        raise InputError(f"{kind} {problem['loc'][-1]!r} is required", key)
+        raise InputError(f"{kind} {problem['loc'][-1]!r} is required", (*key, problem["loc"][-1]))
     # Each member of a union complains. The one that looked deepest or accepted the type knows best.
     rivals = [p for p in problems if p["loc"][:1] == problem["loc"][:1]]
     problem = max(rivals, key=lambda p: (len(_path(values, p["loc"])), not p["type"].endswith("_type")))

@@ -49,8 +49,8 @@ def read_yaml(path: Path) -> Document:
 
 
 def parse_yaml(text: str, source: str) -> Document:
-    # Tabs at the end of a line, or on a blank one, mean nothing but trip the parser.
-    text = "\n".join(line.rstrip() for line in text.split("\n"))
+    # Trailing tabs, and the fences around a snippet copied from a page, mean nothing but trip the parser.
+    text = "\n".join("" if line.startswith("```") else line.rstrip() for line in text.split("\n"))
     builder = _Builder(yaml.parse(text, Loader=_Loader), source)
     try:
         return builder.document()

@@ -26,8 +26,10 @@ METRICS = {
     "adc_bits": ("Mean ADC bits", ""),
     "streams_on": ("Streams in use", ""),
     "training_samples": ("Training per frame", "samples"),
+    "mean_correlation": ("Distortion correlation", ""),
+    "mean_input_correlation": ("Input correlation", ""),
     "snr_db": ("SNR", "dB"),
-    "bits": ("Converter bits", ""),
+    "bits": ("Bits", ""),
     "streams": ("Streams", ""),
     "tx_antennas": ("Transmit antennas", ""),
     "rx_antennas": ("Receive antennas", ""),
@@ -39,7 +41,14 @@ METRICS = {
 }
 
 
+def name_and_unit(column: str) -> tuple[str, str]:
+    block, _, key = column.rpartition(".")
+    if key not in METRICS:
+        return column, "dB" if column.endswith("_db") else ""
+    name, unit = METRICS[key]
+    return name if block.partition(".")[0] in ("", "training", "solver") else f"{name}, {block}", unit
+
+
 def label(column: str) -> str:
-    setting = column.rpartition(".")[2] if column.startswith(("training.", "solver.")) else column
-    name, unit = METRICS.get(setting, (column, "dB" if column.endswith("_db") else ""))
+    name, unit = name_and_unit(column)
     return f"{name} ({unit})" if unit else name

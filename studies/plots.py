@@ -12,7 +12,7 @@ import numpy as np
 
 from beambits.blocks._files import replacing
 from beambits.blocks.errors import BeambitsWarning, unknown
-from beambits.studies.labels import label
+from beambits.studies.labels import label, name_and_unit
 from beambits.studies.study import Plot, Study
 
 COLOURS = (
@@ -29,7 +29,8 @@ COLOURS = (
 )
 """Okabe and Ito's colours, which most colour-blind readers can tell apart, and three more."""
 
-_MARKERS, _DASHES = "osDv^Px<>*", ("-", "--", ":", "-.")
+_MARKERS, _DASHES = "osD^PXp<>*", ("-", "--", ":", "-.")
+_BOUND = "No errors: upper bound"
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -69,6 +70,7 @@ def add_legend(drawing: Any) -> None:
         name: handle for axes in drawing.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
     if entries:
+        entries = dict(sorted(entries.items(), key=lambda entry: entry[0] == _BOUND))
         fitting = max(1, int(drawing.get_figwidth() / (0.65 + 0.068 * max(map(len, entries)))))
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
         drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
@@ -121,7 +123,7 @@ def draw(
             )
         if errors and (bounds := np.isnan(mean) & (high > 0)).any():
             axes.plot(at[bounds], high[bounds], "v", color=COLOURS[hue], markerfacecolor="none", markersize=6)
-            axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=6, label="no errors: upper bound")
+            axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=6, label=_BOUND)
     axes.set(xlabel=literal(label(x)), ylabel=literal(label(y)))
     if errors:
         axes.set_yscale("log")
@@ -137,7 +139,8 @@ def draw(
 
 
 def _entry(axis: str, value: Any) -> str:
-    return str(value) if isinstance(value, str) else f"{axis.rpartition('.')[2]} = {value}"
+    name, unit = name_and_unit(axis)
+    return value if isinstance(value, str) else f"{name}: {value} {unit}".strip()
 
 
 def plot_study(study: Study, results: Any, folder: Path) -> None:

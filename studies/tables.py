@@ -99,5 +99,6 @@ def read_results(folder: str | Path) -> "pd.DataFrame":
     results.columns = [name.removeprefix("'") for name in results]
     for name in (name for name in results if name in text or results[name].dtype.kind not in "biuf"):
         results[name] = results[name].fillna("").str.replace(r"^'(?=[\t\r\n]|\s*[-=+@＝＋－＠])", "", regex=True)
+    results = results.copy()  # In one piece, or pandas warns of fragmentation later.
     results.attrs = {"axes": list(results)[: list(results).index("frames")], "study": manifest}
     return results

@@ -18,7 +18,4 @@ stop: {frames: 200}
 
 plots:
   - {name: model-error, x: bits, y: [aqnm_error, bussgang_error, paper_error], panels: snr_db}
-  - name: correlation
-    x: bits
-    y: [dac_probe.mean_input_correlation, dac_probe.mean_correlation, adc_probe.mean_correlation]
-    panels: snr_db
+  - {name: correlation, x: bits, y: [dac_probe.mean_correlation, adc_probe.mean_correlation], panels: snr_db}

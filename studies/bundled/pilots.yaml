@@ -1,0 +1,14 @@
+# What pilots cost against perfect channel knowledge, for each estimator and a short sweep.
+format: 1
+flowgraph: link
+
+solvers:
+  perfect: {solver: ee}
+  least squares: {solver: ee, csi: pilots}
+  sparse: {solver: ee, csi: pilots, pilots.estimator: sparse}
+  sparse with 15 beams: {solver: ee, csi: pilots, pilots.estimator: sparse, pilots.tx_beams: 15, pilots.length: 120}
+
+stop: {frames: 1000}
+
+plots:
+  - {name: pilots, x: solver, y: [energy_efficiency, net_energy_efficiency]}
