@@ -51,7 +51,8 @@ def show_result(result: Result, graph: Flowgraph | None, name: str) -> None:
     heading = f"{name}: {len(frames)} frame{'s' * (len(frames) != 1)}"
     if graph:
         loop = graph._checked()
-        heading += f" of {loop.length:,} samples, seed {result.seed}"
+        short = f" (the last of {frames[-1].samples:,})" if frames and frames[-1].samples != loop.length else ""
+        heading += f" of {loop.length:,} samples{short}, seed {result.seed}"
         heading += f", solver {loop.training.solver.name}" if loop.training else ""
     screen.print(heading + "\n", style="bold", soft_wrap=True)
     grid = table("", "Mean", "95 % interval", "Unit", numbers=(1, 2))
@@ -60,7 +61,7 @@ def show_result(result: Result, graph: Flowgraph | None, name: str) -> None:
             grid.add_row(METRICS[key][0], *_with_interval(key, found[key]), METRICS[key][1])
     if grid.rows:
         screen.print(grid, "")
-    lines = [*_bit_lines(frames, found), *_stream_lines(frames, found)]
+    lines = [*_bit_lines(frames), *_stream_lines(frames, found)]
     if "ber" in found and math.isnan(found["ber"].value) and frames:
         lines.append("Gaussian symbols carry no bits; choose QAM or PSK for a BER.")
     if frames and frames[-1].blocks.get("training", {}).get("aligned"):
@@ -83,7 +84,7 @@ def _series(found: dict[str, Estimate], name: str) -> list[float]:
     return [estimate.value for key, estimate in found.items() if re.fullmatch(rf"{re.escape(name)}_\d+", key)]
 
 
-def _bit_lines(frames: list[Any], found: dict[str, Estimate]) -> Iterable[str]:
+def _bit_lines(frames: list[Any]) -> Iterable[str]:
     for name, measured in frames[-1].blocks.items() if frames else ():
         if "bits" in measured and np.ndim(measured["bits"]) == 1:
             bits = np.array([frame.blocks[name]["bits"] for frame in frames])
@@ -91,9 +92,10 @@ def _bit_lines(frames: list[Any], found: dict[str, Estimate]) -> Iterable[str]:
             means = [f"{column[column > 0].mean():.1f}" if column.any() else "off" for column in bits.T]
             text = " ".join(means) if len(means) <= _CHAINS else f"{bits.sum() / max(on, 1):.1f}"
             text = f"{name} bits when on: {text}; {on / len(bits):.3g} of {len(means)} chains on"
-            if clipped := _series(found, f"{name}.clipped"):
-                samples = np.mean([frame.samples for frame in frames]) * max(on, 1) / len(bits)
-                text += f"; {100 * sum(clipped) / samples:.2g} % clipped"
+            if "clipped" in measured:
+                clipped = sum(frame.blocks[name]["clipped"].sum() for frame in frames)
+                samples = np.count_nonzero(bits, axis=1) @ [frame.samples for frame in frames]
+                text += f"; {100 * clipped / max(samples, 1):.2g} % clipped"
             yield text
 
 

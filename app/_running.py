@@ -7,8 +7,9 @@ from typing import Any
 
 from beambits._messages import tell
 from beambits._progress import Progress
+from beambits.blocks._files import same_file
 from beambits.blocks.errors import BeambitsError, InputError
-from beambits.flowgraphs import Flowgraph, load
+from beambits.flowgraphs import Flowgraph, load, saving
 from beambits.flowgraphs._yaml import parse_value
 from beambits.flowgraphs.plugins import load_installed, load_plugin
 from beambits.solver import save_designs
@@ -40,6 +41,14 @@ def load_graph(name: str, items: list[str] | None, plugins: list[str] | None, se
     return graph
 
 
+def check_designs_path(path: Path, inputs: list[Path]) -> None:
+    if path.suffix != ".npz":
+        raise InputError(f"{path}: designs are saved as an .npz file")
+    if any(same_file(path, used) for used in inputs):
+        raise InputError(f"saving the designs would replace {path}, which is an input")
+    check_writable(path, folder=False)
+
+
 def check_writable(path: Path, folder: bool) -> None:
     """Refuse now what would fail only when the work is done."""
     if path.exists() and path.is_dir() != folder:
@@ -62,11 +71,11 @@ def run(
     if designs:
         if not graph._checked().training:
             raise InputError(f"--save-designs needs a training stage, and {name} has none")
-        check_writable(designs, folder=False)
+        check_designs_path(designs, [path for block in graph.blocks.values() for path in block._files()])
     if out:
         check_writable(out, folder=True)
         graph._sections["frame"] = {**graph._sections.get("frame", {}), "count": total}
-        graph.save(out / "resolved-flowgraph.yaml")
+        saving.text(graph)  # A graph that cannot be saved is refused before it runs.
     failure: BaseException | None = None
     try:
         with Progress(Path(name).stem) as progress:
@@ -101,6 +110,7 @@ def run(
         if out:
             from beambits.studies.run_files import write_run
 
+            graph.save(out / "resolved-flowgraph.yaml")
             write_run(result, out)
             tell(f"Wrote frames.csv, summary.json, run.png and resolved-flowgraph.yaml to {out}")
     if failure:

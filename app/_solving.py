@@ -6,9 +6,8 @@ from typing import Any
 from beambits._messages import tell
 from beambits._progress import Progress
 from beambits._report import show_result
-from beambits._running import assignments, check_writable, load_plugins
+from beambits._running import assignments, check_designs_path, load_plugins
 from beambits.blocks._validation import validate
-from beambits.blocks.errors import InputError
 from beambits.blocks.io import FileChannel
 from beambits.flowgraphs import FrameResult, Result
 from beambits.flowgraphs.settings import PowerTerms
@@ -34,9 +33,7 @@ def solve(
     system = System(**sizes, **grids, power=PowerModel(**vars(validate(PowerTerms, terms, "power term"))))
     solver = Solver(name, **options)
     channels = FileChannel(path=path, select=assignments(select, "--select"), **reading)._channels()
-    check_writable(out, folder=False)
-    if out.exists() and out.samefile(path):
-        raise InputError(f"--out would replace the channel file {path}")
+    check_designs_path(out, [path])
 
     result, designs, status = Result(), list[Design](), 0
     try:

@@ -46,9 +46,9 @@ def sweep(study: str, out: Path, workers: int | None, scheduler: str | None, plu
         grid.add_row(*(str(row[axis]) for axis in axes), str(row["frames"]), *cells)
     console().print(grid)
     more = f"all {len(results)} rows in " if len(results) > _ROWS else ""
-    tell(f"Wrote {more}results.csv and results.mat, resolved-study.yaml and the plots to {out}")
+    tell(f"Wrote {more}results.csv and results.mat, resolved-study.yaml and any plots to {out}")
     if noted := sum(results["notes"] != ""):
-        tell(f"{noted} points have lost frames or unmet constraints; see the column notes", "warning")
+        tell(f"{noted} points need care; see the column notes", "warning")
     return _failures(results)
 
 

@@ -162,7 +162,7 @@ def export(
     from beambits.solver import export_designs, load_designs
 
     export_designs(out, *load_designs(designs), snr_db=snr_db, phase_bits=phase_bits)
-    typer.echo(f"Wrote {out}", err=True)
+    typer.echo(f"Wrote {out}, for mid-rise converters without back-off", err=True)
 
 
 def main() -> None:

@@ -29,6 +29,10 @@ def replacing(path: str | Path, mode: str = "wb") -> Iterator[IO[Any]]:
         partial.unlink(missing_ok=True)
 
 
+def same_file(first: Path, second: Path) -> bool:
+    return first.samefile(second) if first.exists() and second.exists() else first.resolve() == second.resolve()
+
+
 def optional(module: str, extra: str, purpose: str) -> Any:
     """Import a package that only an extra installs."""
     try:

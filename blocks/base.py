@@ -3,6 +3,7 @@
 import inspect
 import itertools
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self, dataclass_transform, get_origin, get_type_hints
 
 import numpy as np
@@ -211,7 +212,7 @@ class Block(_Declared):
     def _connect(self, widths: tuple[int, ...]) -> tuple[int, ...]:
         self._output_widths = tuple(self.shape(*widths))
         self._stale |= widths != self.widths
-        self.widths, self._edited = widths, False
+        self.widths = widths
         return self._output_widths
 
     def _attach(self, upstream: Mapping[str, list["Block"]]) -> None:
@@ -263,6 +264,14 @@ class Block(_Declared):
         """How many frames the block has data for, if there is an end."""
         return None
 
+    def _files(self) -> list[Path]:
+        """The files that the block reads or writes."""
+        return [value for value in self._given.values() if isinstance(value, Path)]
+
+    def _idle(self) -> dict[str, str]:
+        """The parameters that have no effect at present, and why."""
+        return {}
+
     def _drive(self, **parameters: Any) -> None:
         """Set values that the training stage has already checked."""
         vars(self).update(parameters)
@@ -290,6 +299,7 @@ class Block(_Declared):
 
     def _ready(self, widths: tuple[int, ...]) -> int:
         """Bring a block that is used alone up to date, and say where in its stream it is."""
+        self._edited = True  # If it also stands in a graph, that must check it again.
         if widths != self.widths and self.widths is not None:
             self._position = None
             self._forget()

@@ -44,7 +44,7 @@ class Combiner(Linear, type="combiner"):
         if symbols is None or symbols.shape[1] != len(self._plain):
             raise InputError(
                 f"{self.name!r} can equalize only with the {len(self._plain)} streams of symbols known: "
-                "from the one symbol_source of a flowgraph, or from train(received, symbols)"
+                "from the one symbol_source that it hears and its meter follows, or from train(received, symbols)"
             )
         self._matrix = _equalizer(self._plain, *decompose(x, symbols, count))
 

@@ -57,6 +57,13 @@ class Converter(Block):
         """`bits` and the count of `clipped` samples, for each chain."""
         return {"bits": self._bits, "clipped": self._clipped.copy()}
 
+    @property
+    def _plain(self) -> bool:
+        """It is the converter that the rate models and solvers assume."""
+        return (self.quantizer, self.mode) == ("mid-rise", "real") and not (
+            self.full_scale or self.agc or self.backoff_db
+        )
+
     def _check(self) -> None:
         chosen = [name for name in ("full_scale", "agc", "backoff_db", "codes") if getattr(self, name)]
         if self.mode == "aqnm" and chosen:

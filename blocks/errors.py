@@ -46,5 +46,6 @@ def unknown(kind: str, name: Any, choices: Iterable[str]) -> str:
     known = {choice.lower(): choice for choice in choices}
     if near := get_close_matches(str(name).lower(), known, n=1):
         return f"unknown {kind} {name!r}; did you mean {known[near[0]]!r}?"
-    listing = f"choose from {', '.join(sorted(known.values()))}" if known else "there are none"
+    names = sorted(known.values())
+    listing = f"choose from {', '.join(names[:40])}{', …' * (len(names) > 40)}" if names else "there are none"
     return f"unknown {kind} {name!r}; {listing}"

@@ -53,8 +53,15 @@ class LinkMeter(Block, type="link_meter"):
             raise InputError(f"width mismatch: {width} channels arrive at `in` and {reference} at `reference`")
         if self._source is None and self.modulation is None:
             raise InputError("modulation is required unless `reference` comes straight from a symbol_source")
-        if "auto" in per_channel(self.modulation, width, "modulation", "stream"):
-            raise InputError("modulation cannot be auto here; leave it out to follow the source", ("modulation",))
+        if self._source and self.modulation is not None:
+            if per_channel(self.modulation, width, "modulation") != per_channel(self._source.modulation, width, ""):
+                raise InputError(
+                    f"modulation is {self.modulation}, but {self._source.name!r} sends {self._source.modulation}; "
+                    "leave it out to follow the source",
+                    ("modulation",),
+                )
+        elif "auto" in per_channel(self.modulation, width, "modulation", "stream"):
+            raise InputError("modulation cannot be auto without a symbol_source to follow", ("modulation",))
         return ()
 
     def _attach(self, upstream: Mapping[str, list[Block]]) -> None:
@@ -65,7 +72,7 @@ class LinkMeter(Block, type="link_meter"):
         assert self.widths
         width = self.widths[0]
         names = per_channel(self.modulation, width, "modulation")
-        self._stated = None if self.modulation is None else np.array([BITS[name] for name in names])
+        self._stated = None if self._source else np.array([BITS[name] for name in names])
         self._head = (_planes.allocate(width, _HEAD), _planes.allocate(width, _HEAD))
         self._histograms = np.zeros((width, 16 * _slicer.BINS), np.int64)
         self._sums = np.zeros((width, _slicer.COLUMNS))
@@ -103,6 +110,14 @@ class LinkMeter(Block, type="link_meter"):
         if self._discrete:
             _slicer.clear(self._codes, self._sums, self._histograms)
 
+    def _doubts(self, rate: float) -> tuple[str, ...]:
+        """Why this frame's rate should not be taken at its word."""
+        if math.isnan(rate):
+            return ("the rate is undefined and left out of the mean: a frame needs twice as many samples as streams",)
+        if self._count < 4096 and self._discrete and self._count < (least := max(256, 16 << self._codes.max())):
+            return (f"the frame is so short that its rate reads high: this constellation needs {least} samples",)
+        return ()
+
     def measure(self) -> dict[str, Any]:
         count = self._count
         if not count:
@@ -112,12 +127,10 @@ class LinkMeter(Block, type="link_meter"):
             sums, histograms = np.zeros_like(sums), np.zeros_like(histograms)
             fit = _slicer.fit_scales(*self._head, count)
             _slicer.slice_streams(self._codes, *fit, *self._head, count, sums, histograms)
-        rate, evm, sinr, stream_ber, bit_errors, symbol_errors = _summarize(
+        rate, evm, sinr, stream_ber, (bit_errors, bits, symbol_errors, symbols) = _summarize(
             self._codes, *fit, sums, histograms, self._moments, count
         )
         codes = self._codes.tolist()
-        carried = [code for code in codes if code > 0]
-        bits, symbols = count * sum(carried), count * len(carried)
         return {
             "rate": rate,
             "evm": evm,
@@ -177,15 +190,17 @@ def _log_det_rate(codes: Any, moments: Any, count: int) -> float:
 @kernel
 def _summarize(
     codes: Any, gains: Any, densities: Any, sums: Any, histograms: Any, moments: Any, count: int
-) -> tuple[float, float, Any, Any, int, int]:
+) -> tuple[float, float, Any, Any, tuple[int, int, int, int]]:
     width = len(codes)
     sinr, stream_ber = np.full(width, np.nan), np.full(width, np.nan)
     rate = _log_det_rate(codes, moments, count) if len(moments) else 0.0
     error_energy = symbol_energy = 0.0
-    bit_errors = symbol_errors = 0
+    bit_errors = symbol_errors = bits = symbols = 0
     for stream in range(width):
         if not codes[stream]:
             continue
+        if not (moments[stream, stream].real if codes[stream] == GAUSSIAN else sums[stream, _slicer.SYMBOL_POWER]):
+            continue  # A silent reference is a stream that is off, whatever the meter was told.
         # Write the received symbol as gain · sent + residual, with the least-squares gain.
         if codes[stream] == GAUSSIAN:
             energy, cross = moments[stream, stream].real, moments[width + stream, stream]
@@ -199,6 +214,7 @@ def _summarize(
             gain, residual = gains[stream] * (1 + cross * (1 / energy)), spread * power(gains[stream])
             bit_errors += int(row[_slicer.BIT_ERRORS])
             stream_ber[stream] = row[_slicer.BIT_ERRORS] / (count * codes[stream])
+            bits, symbols = bits + count * codes[stream], symbols + count
             symbol_errors += int(row[_slicer.SYMBOL_ERRORS])
             # Bins of a quarter of the noise deviation lose under 0.5 %; a short frame needs wider ones.
             wanted = math.sqrt(spread / (2 * count)) * densities[stream] * max(0.25, 4 / math.sqrt(count))
@@ -208,7 +224,10 @@ def _summarize(
             rate += _slicer.bitwise_information(codes[stream], histograms[stream], merge)
         signal = power(gain) * energy
         residual = residual if residual > _NOISELESS * signal else 0.0
-        sinr[stream] = signal / residual if signal > 1e-24 * energy else 0.0
+        if signal <= 1e-24 * energy:
+            sinr[stream] = 0.0
+        elif count > 2:  # The fit itself explains one sample's worth of the residual.
+            sinr[stream] = max(((count - 2) * signal / residual - 1) / count, 0.0)
         error_energy += residual + (power(gain - 1) * energy if power(gain - 1) > _NOISELESS else 0.0)
         symbol_energy += energy
-    return rate, error_energy / symbol_energy, sinr, stream_ber, bit_errors, symbol_errors
+    return rate, error_energy / symbol_energy, sinr, stream_ber, (bit_errors, bits, symbol_errors, symbols)

@@ -28,7 +28,11 @@ class _PhaseShifters(Linear):
     bits: PhaseBits | None = param(None, "Resolution of each shifter; continuous if not given")
 
     _steering: Matrix | None = None  # The training stage's weights, already on the shifters' grid.
+    _digital: bool = False
     _bypassed: bool = False  # The chains pass through: the array is digital, or a radio does the steering.
+
+    def _idle(self) -> dict[str, str]:
+        return {"bits": "on a digital array"} if self._digital else {}
 
     def _weights(self) -> Matrix | None:
         if self._driven:

@@ -50,6 +50,9 @@ class SymbolSource(Block, type="symbol_source"):
     def _check(self) -> None:
         per_channel(self.modulation, self.streams, "modulation", "stream")
 
+    def _idle(self) -> dict[str, str]:
+        return {} if "auto" in self.modulation else {"target_ber": "without modulation auto"}
+
     def _prepare(self) -> None:
         names = per_channel(self.modulation, self.streams, "modulation")
         self._chosen = None

@@ -62,6 +62,8 @@ def parse_yaml(text: str, source: str) -> Document:
             reason = f"nested deeper than the limit of {MAX_DEPTH} levels"
         elif re.match(r" *\t", text.split("\n")[line]):
             reason = "a tab in the indentation; YAML needs spaces"
+        elif "${" in text.split("\n")[line] and "flow" in reason:
+            reason = "inside { } or [ ], a value with ${name} needs quotes"
         elif len(marks) == 2 and marks[1].line != line:
             reason += f" that starts on line {marks[1].line + 1}"
         raise InputError(f"{source}:{line + 1}: {reason}") from None

@@ -9,20 +9,34 @@ from beambits.blocks import LinkMeter, SymbolSource
 from beambits.blocks.base import Frame
 from beambits.blocks.errors import InputError
 from beambits.blocks.modulation import BITS, OFF, required_sinr
+from beambits.flowgraphs.roles import Link
 from beambits.flowgraphs.scheduler import Schedule, Scheduler
+from beambits.flowgraphs.wiring import Port, Wiring
 
 _ORDERS = sorted(bits for bits in BITS.values() if bits > 0)
+
+
+def _symbols_for(wiring: Wiring, pupil: str, link: Link | None) -> Port | None:
+    """The symbols that a block should take for its signal, among the sources that it hears."""
+    heard = [name for name in wiring.upstream([pupil]) if isinstance(wiring.blocks[name], SymbolSource)]
+    if link and link.source.name in heard:
+        return link.source.name, 0
+    # Otherwise they are what the meters behind it compare with, or the only ones there are.
+    meters = (block for block in wiring.blocks.values() if isinstance(block, LinkMeter))
+    behind = [meter for meter in meters if pupil in wiring.upstream([wiring.feeds[meter.name][0][0]])]
+    wanted = {meter._source.name for meter in behind if meter._source} or set(heard)
+    return (wanted.pop(), 0) if len(wanted) == 1 and wanted <= set(heard) else None
 
 
 class Calibration:
     """Sends known symbols through the graph once, and every block that has a gain sets it on the way.
 
-    With a `preamble`, only that many samples go on the air: the blocks up to `transmitter` learn locally from
+    With a `preamble`, only that many samples go on the air: the `link`'s transmitter learns locally from
     a burst of the full `length`, and the others from the preamble.
     """
 
     def __init__(
-        self, scheduler: Scheduler, length: int, transmitter: str | None = None, preamble: int | None = None
+        self, scheduler: Scheduler, length: int, link: Link | None = None, preamble: int | None = None
     ) -> None:
         wiring = scheduler.wiring
         pupils = {name for name, block in wiring.blocks.items() if block._trainable()}
@@ -34,18 +48,15 @@ class Calibration:
                 "modulation auto cannot train in a graph that plays samples from elsewhere",
                 ("blocks", self._automatic[0][0].name, "modulation"),
             )
-        local = set(wiring.upstream([transmitter])) & pupils if transmitter and preamble else set()
+        local = set(wiring.upstream([link.tx_array.name])) & pupils if link and preamble else set()
         self._bursts = []
-        for names, train, size in (
+        for names, learning, size in (
             (wiring.upstream(local), local, length),
             (needed, pupils - local, preamble or length),
         ):
             if names:
-                sources = [name for name in names if isinstance(wiring.blocks[name], SymbolSource)]
-                # With several sources, the one that the last pupil hears on its first input is the signal.
-                signal = wiring.lineage(names[-1])[-1].name
-                symbols = (signal, 0) if signal in sources else (sources[0], 0) if len(sources) == 1 else None
-                self._bursts.append((Schedule(scheduler, names, burst=size, train=train, symbols=symbols), size))
+                train = {name: _symbols_for(wiring, name, link) for name in learning}
+                self._bursts.append((Schedule(scheduler, names, burst=size, train=train), size))
         self.rounds = 0
         """Bursts sent in the current frame."""
         self.missed_target = False
@@ -56,7 +67,7 @@ class Calibration:
         for source in blocks:
             if isinstance(source, SymbolSource) and "auto" in np.ravel(source.modulation):
                 meter = next((m for m in blocks if isinstance(m, LinkMeter) and m._source is source), None)
-                if meter is None or meter.modulation is not None:
+                if meter is None:
                     raise InputError(
                         "modulation auto needs a link_meter that follows this source, to measure the SINR at",
                         ("blocks", source.name, "modulation"),

@@ -3,9 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from beambits.blocks import Block, LinkMeter, TxPhaseShifters
+from beambits.blocks._files import same_file
 from beambits.blocks.base import Frame
 from beambits.blocks.channel import Channel
-from beambits.blocks.errors import FrameLost
+from beambits.blocks.errors import FrameLost, InputError
+from beambits.blocks.io import FileSink
 from beambits.flowgraphs.calibration import Calibration
 from beambits.flowgraphs.results import FrameResult
 from beambits.flowgraphs.scheduler import Schedule, Scheduler
@@ -27,9 +29,10 @@ class FrameLoop:
         self.seed, self.length = settings.seed, settings.frame.length
         self.wiring = wiring = Wiring(blocks, chains)
         self.training = Training(training, wiring) if training else None
+        _check_files(blocks)
         wiring.check_shapes()
         self._scheduler = Scheduler(wiring, settings.fold)
-        air = (self.training.link.tx_array.name, self.training.preamble) if self.training else ()
+        air = (self.training.link, self.training.preamble) if self.training else ()
         if self.training:
             self.training.link.check_sizes()
         self._calibration = Calibration(self._scheduler, settings.frame.calibration, *air)
@@ -81,11 +84,25 @@ class FrameLoop:
             metrics.update(self._array.measure())
         if self.training:
             result.h, result.design = self.training.report(metrics, count, self._calibration.rounds)
-            result.notes = result.design.unmet
+            result.notes = result.design.unmet or self.training.shortfall(metrics, count)
             if result.design.info:
                 result.blocks.setdefault("training", dict(result.design.info))
         elif self._channel:
             result.h = self._channel.h
+        if self._meter:
+            result.notes += self._meter._doubts(metrics["rate"])
         if self._calibration.missed_target:
             result.notes += ("target_ber cannot be met: the best stream was sent as BPSK all the same",)
         return result
+
+
+def _check_files(blocks: Mapping[str, Block]) -> None:
+    """No sink may write to a file that another block reads or writes."""
+    for sink in (block for block in blocks.values() if isinstance(block, FileSink)):
+        for other in (block for block in blocks.values() if block is not sink):
+            for path in sink._files():
+                if any(same_file(path, used) for used in other._files()):
+                    raise InputError(
+                        f"{sink.name!r} would overwrite {path}, which {other.name!r} uses",
+                        ("blocks", sink.name, "path"),
+                    )

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from copy import deepcopy
 from dataclasses import asdict
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from beambits.blocks import Block, Function
+from beambits.blocks._files import replacing
 from beambits.blocks._validation import Settings, Whole, validate
 from beambits.blocks.errors import BeambitsWarning, InputError, unknown
 from beambits.flowgraphs import saving
@@ -22,6 +23,7 @@ from beambits.flowgraphs.template import Template, address, assign
 from beambits.flowgraphs.wiring import split_chain
 from beambits.flowgraphs.workers import computing, run_parallel
 from beambits.solver import Design, PowerModel
+from beambits.solver.registry import canonical
 
 DEFAULT_FRAMES = 100
 
@@ -144,7 +146,25 @@ class Flowgraph:
             if complete:
                 self.check()
             raise
-        self._template.warn_of_idle(wanted, self._sections.get("training"))
+        self._warn_of_idle(wanted)
+
+    def _warn_of_idle(self, names: Iterable[str]) -> None:
+        for name in names:
+            reasons = [self._why_idle(key) for key in self._template.targets(name, self.blocks)]
+            if all(reasons):
+                reason = reasons[0] if reasons else "since nothing uses it, or another setting has taken its place"
+                warnings.warn(f"setting {name} has no effect {reason}", BeambitsWarning, stacklevel=3)
+
+    def _why_idle(self, key: Key) -> str | None:
+        if key[0] == "blocks" and len(key) > 2:
+            return self.blocks[str(key[1])]._idle().get(str(key[2]))
+        if key[0] == "training" and len(key) > 2 and (training := self._settings()[1]):
+            if key[1] == "pilots" and training.csi != "pilots":
+                return "without csi: pilots"
+            others = key[1] == "options" and isinstance(training.options.get(str(key[2])), dict)
+            if others and canonical(str(key[2])) != canonical(str(training.solver)):
+                return f"with solver {training.solver}"
+        return None
 
     def _change(self, changes: dict[Key, Any]) -> None:
         for key in changes:
@@ -300,7 +320,8 @@ class Flowgraph:
     def save(self, path: str | Path) -> None:
         """Write a flowgraph file with every value resolved, the seed, and the versions in use."""
         self.check()
-        saving.write(Path(path), self)
+        with replacing(path, "w") as file:
+            file.write(saving.text(self))
 
 
 def _copy_sections(value: Any) -> Any:

@@ -18,6 +18,9 @@ class Estimate(NamedTuple):
         return Estimate(*(10 * math.log10(x) if x > 0 else -math.inf if x <= 0 else x for x in self))
 
 
+CLUSTERED = "a few frames hold most of the bit errors, so the BER may lie above its interval; run more frames"
+
+
 def _t(freedom: int) -> float:
     from scipy.special import stdtrit
 
@@ -51,6 +54,16 @@ def ratio(tops: ArrayLike, bottoms: ArrayLike, group: int = 1) -> Estimate:
     value, error, freedom = _ratio(pairs[0], pairs[1], group)
     reach = _t(freedom) * error if freedom else math.nan
     return Estimate(value, value - reach, value + reach)
+
+
+def rests_on_few_frames(errors: ArrayLike) -> bool:
+    """Whether errors cluster so much that fewer than ten frames decide the count.
+
+    Worse channels have then probably not been drawn yet, and no interval from the sample can allow for them.
+    """
+    counts = np.nan_to_num(np.asarray(errors, float))
+    total, squares = counts.sum(), np.sum(counts**2)
+    return bool(total and total**2 < 10 * squares and counts.var() > 4 * counts.mean())
 
 
 def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: int = 1) -> Estimate:

@@ -27,7 +27,7 @@ def load(flowgraph: str | Path, settings: Mapping[str, Any] | None = None, /, **
     """
     path, overrides = find(flowgraph, BUNDLED, "flowgraph"), {**(settings or {}), **variables}
     graph = build(read_yaml(path), path.absolute().parent, overrides)
-    graph._template.warn_of_idle(overrides, graph._sections.get("training"))
+    graph._warn_of_idle(overrides)
     return graph
 
 
@@ -51,6 +51,9 @@ def check_sections(data: Any, sections: tuple[str, ...], newest: int) -> None:
     version = data.get("format", newest)
     if isinstance(version, bool) or str(version) not in (str(newest), f"{newest}.0"):
         raise InputError(f"format {brief(version)} is not one that this beambits reads (1 to {newest})", ("format",))
+    for key, kind, command in (("flowgraph", "study", "sweep"), ("blocks", "flowgraph", "run")):
+        if key in data and key not in sections:
+            raise InputError(f"this is a {kind}; use beambits {command}", (key,))
     for name in data:
         if name not in sections:
             raise InputError(unknown("key", name, sections), (name,))

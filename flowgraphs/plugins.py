@@ -67,4 +67,4 @@ def block_type(name: Any) -> type[Block]:
     for spelling in (str(name), str(name).strip().lower().replace("-", "_").replace(" ", "_")):
         if spelling in TYPES:
             return TYPES[spelling]
-    raise InputError(unknown("block type", name, TYPES), ("type",))
+    raise InputError(unknown("block type", name, TYPES) + " (a type of your own needs --plugin)", ("type",))

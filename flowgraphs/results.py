@@ -1,6 +1,7 @@
 """What a frame measured, and what a run of frames adds up to."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -113,6 +114,14 @@ def _column(cells: dict[int, Any], total: int) -> NDArray[Any]:
 def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
     """The mean of each numeric column. Error rates are pooled; EVM and NMSE are averaged, then put in dB."""
     found = {}
+    # A short last frame counts for its length.
+    samples = columns["samples"] if "samples" in columns and columns["samples"].any() else None
+
+    def mean(values: NDArray[Any]) -> Estimate:
+        weights = np.ones(len(values)) if samples is None else samples / samples.max()
+        value, low, high = intervals.ratio(values * weights, weights, group)
+        return Estimate(value, 0.0 if low < 0 and not (values < 0).any() else low, high)
+
     for name, values in columns.items():
         prefix, dot, key = name.rpartition(".")
         if values.dtype.kind == "U" or name in _BOOKKEEPING or key in COUNTS:
@@ -122,9 +131,9 @@ def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
             pair = (wrong_bits, bits) if key == "ber" else (wrong_symbols, symbols)
             found[name] = intervals.error_rate(*pair, symbols, group)
         elif key in _IN_DECIBELS:
-            found[f"{name}_db"] = intervals.mean(values, group).decibels()
+            found[f"{name}_db"] = mean(values).decibels()
         else:
-            found[name] = intervals.mean(values, group)
+            found[name] = mean(values)
     return found
 
 
@@ -140,8 +149,10 @@ class Result:
     group: int = 1
     """Frames that count as one independent draw; above 1 for a correlated channel."""
 
-    def __getattr__(self, name: str) -> float:
+    def __getattr__(self, name: str) -> Any:
         found = {} if name.startswith("_") else self.estimates()
+        if f"{name}_0" in found:
+            return np.array([e.value for key, e in found.items() if re.fullmatch(rf"{name}_\d+", key)])
         if name not in found:
             raise AttributeError(f"this run has no {name!r}; see its estimates() for what it has")
         return found[name].value
@@ -168,7 +179,9 @@ class Result:
             for note in (*frame.notes, *([f"lost: {frame.lost}"] if frame.lost else [])):
                 kinds[note.partition(":")[0]] += 1
                 examples.setdefault(note.partition(":")[0], f"frame {frame.number}, {note}")
-        return [f"{count} of {len(self.frames)} frames; first {examples[kind]}" for kind, count in kinds.items()]
+        notes = [f"{count} of {len(self.frames)} frames; first {examples[kind]}" for kind, count in kinds.items()]
+        errors = [frame.metrics.get("bit_errors", 0) for frame in self.frames]
+        return notes + [intervals.CLUSTERED] * intervals.rests_on_few_frames(errors)
 
     def summary(self) -> dict[str, Any]:
         """What `run --json` prints. A figure that is undefined or infinite is None."""

@@ -72,6 +72,7 @@ class Link:
                     )
             block._driven = frozenset(parameters)
         self.tx_array._drive(power=1.0)
+        self.tx_array._digital = self.rx_array._digital = self.digital
         self.tx_array._bypassed = self.rx_array._bypassed = self.digital or self.steered
         self.precoder._drive(chains=self.tx_array.antennas if self.digital else self.precoder._given.get("chains"))
         self.combiner._drive(streams=self.combiner._given.get("streams") or self.source.streams)

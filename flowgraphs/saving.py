@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beambits.blocks._files import replacing
 from beambits.blocks.base import schema
 from beambits.blocks.errors import InputError
 from beambits.flowgraphs._yaml import dump_yaml, parse_yaml
+from beambits.flowgraphs.plugins import loaded
 from beambits.flowgraphs.settings import FORMAT
 
 if TYPE_CHECKING:
@@ -20,11 +20,10 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in ("beambits", "numpy", "numba")}
 
 
-def write(path: Path, graph: "Flowgraph") -> None:
-    text = dump_yaml(describe(graph))
-    parse_yaml(text, str(path))  # What is too large to read back is refused now.
-    with replacing(path, "w") as file:
-        file.write(text)
+def text(graph: "Flowgraph") -> str:
+    content = dump_yaml(describe(graph))
+    parse_yaml(content, "the resolved flowgraph")  # What is too large to read back is refused now.
+    return content
 
 
 def describe(graph: "Flowgraph") -> dict[str, Any]:
@@ -41,7 +40,7 @@ def describe(graph: "Flowgraph") -> dict[str, Any]:
         blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
     data = {
         "format": FORMAT,
-        "made_with": versions(),
+        "made_with": versions() | ({"plugins": ", ".join(Path(name).name for name in loaded)} if loaded else {}),
         **settings.model_dump(exclude_none=True),
         "blocks": blocks,
     }

@@ -1,7 +1,7 @@
 """Runs blocks chunk by chunk through a fixed set of buffers, with adjacent linear blocks folded."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from beambits.blocks import Block, _planes
@@ -111,8 +111,8 @@ class Schedule:
     """Some blocks of a graph, ready to run.
 
     A training schedule takes its `burst` in one piece, so that each block in `train` can learn from its whole
-    input before passing it on. `buffers` holds the ports in `keep`, and any that no block here feeds, which
-    the caller fills.
+    input, and from the symbols that it is mapped to, before passing it on. `buffers` holds the ports in `keep`,
+    and any that no block here feeds, which the caller fills.
     """
 
     def __init__(
@@ -121,13 +121,13 @@ class Schedule:
         names: Sequence[str],
         *,
         burst: int | None = None,
-        train: Collection[str] = (),
+        train: Mapping[str, Port | None] | None = None,
         keep: Collection[Port] = (),
-        symbols: Port | None = None,
     ) -> None:
         wiring = scheduler.wiring
         fed = [port for name in names for port in wiring.feeds[name] if port[0] not in names]
-        keep = {*keep, *fed, *([symbols] if symbols else [])}
+        train = train or {}
+        keep = {*keep, *fed, *filter(None, train.values())}
         self.groups = scheduler.steps(names, train, keep)
         outputs = [[(step[-1], n) for n in range(len(wiring.blocks[step[-1]].outputs))] for step in self.groups]
         widest = max((wiring.width(port) for ports in outputs for port in ports), default=1)
@@ -137,7 +137,7 @@ class Schedule:
         self.buffers = {port: _planes.allocate(wiring.width(port), self.chunk) for port in fed}
         unread = Counter(port for step in self.groups for port in wiring.feeds[step[0]])
         spare: dict[int, list[Planes]] = defaultdict(list)
-        self._steps: list[tuple[Block | None, Work | None, list[Planes], list[Planes]]] = []
+        self._steps: list[tuple[tuple[Block, Planes | None] | None, Work | None, list[Planes], list[Planes]]] = []
         for step, ports in zip(self.groups, outputs, strict=True):
             for port in ports:
                 width = wiring.width(port)
@@ -146,7 +146,7 @@ class Schedule:
             idle = burst and ports and not any(unread[port] or port in keep for port in ports)
             self._steps.append(
                 (
-                    wiring.blocks[step[0]] if step[0] in train else None,
+                    (wiring.blocks[step[0]], self.buffers.get(train[step[0]])) if step[0] in train else None,  # type: ignore[arg-type]
                     None if idle else scheduler.work(step),
                     [self.buffers[port] for port in inputs],
                     [self.buffers[port] for port in ports],
@@ -156,7 +156,6 @@ class Schedule:
             for port in dict.fromkeys((*inputs, *ports)):
                 if not unread[port] and port not in keep:
                     spare[wiring.width(port)].append(self.buffers.pop(port))
-        self._symbols = self.buffers[symbols] if symbols else None
         self._starts = [scheduler.actor(name)._begin for name in names]
 
     def run(self, frame: Frame, length: int) -> int:
@@ -168,7 +167,7 @@ class Schedule:
             count = asked = min(self.chunk, length - done)
             for pupil, work, inputs, outputs in self._steps:
                 if pupil:
-                    pupil._train(inputs[0], self._symbols, count)
+                    pupil[0]._train(inputs[0], pupil[1], count)
                 made = work(inputs, outputs, done, count) if work else None
                 if made is not None:
                     count = made

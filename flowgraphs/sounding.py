@@ -42,7 +42,7 @@ class Sounding:
             )
         wiring = scheduler.wiring
         names = wiring.upstream([link.adc.name], stop=link.dac.name)
-        train = [name for name in names if wiring.blocks[name]._trainable()]
+        train = {name: None for name in names if wiring.blocks[name]._trainable()}
         ports = wiring.feeds[link.dac.name][0], (link.dac.name, 0), (link.adc.name, 0)
         self._schedule = Schedule(scheduler, names, burst=self._length, train=train, keep=ports[1:])
         self._pilot_buffer, self._sent, self._heard = (self._schedule.buffers[port] for port in ports)
@@ -90,8 +90,8 @@ class Sounding:
         """Samples on the air, and the watts drawn meanwhile."""
         return self._length * len(self._tx) * len(self._rx) + self.overhead, self._watts
 
-    def run(self, frame: Frame) -> tuple[Matrix, float]:
-        """The estimated channel, and the noise variance per antenna."""
+    def run(self, frame: Frame) -> tuple[Matrix, Matrix, float]:
+        """The estimated channel, the part of it that a solver should trust, and the noise variance per antenna."""
         link, bits = self._link, self._pilots.bits
         rho = optimal_quantizer(bits, link.adc.quantizer).mse
         couplings: list[list[Any]] = [[] for _ in self._rx]
@@ -112,13 +112,13 @@ class Sounding:
         residual, received, spread = (value / (stage - _FIRST_STAGE) for value in (residual, received, spread))
         measured, f_all, w_all = np.block(couplings), np.hstack(self._tx), np.hstack(self._rx)
         if self._pilots.estimator == "ls":
-            h = estimation.least_squares(measured, f_all, w_all)
+            h, trusted = estimation.least_squares(measured, f_all, w_all, residual * spread)
         else:
             rows = self._pilots.tx_rows, self._pilots.rx_rows
-            h = estimation.sparse(measured, f_all, w_all, residual * spread, *rows)
+            h = trusted = estimation.sparse(measured, f_all, w_all, residual * spread, *rows)
         # The residual holds the ADCs' own distortion too. Noise far below that cannot be told from it.
         thermal = max(residual - rho * received, residual / 20, 1e-300)
-        return h, float(thermal / np.sum(abs(self._rx[0][:, 0]) ** 2))
+        return h, trusted, float(thermal / np.sum(abs(self._rx[0][:, 0]) ** 2))
 
 
 def _fourier(size: int) -> Matrix:

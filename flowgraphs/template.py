@@ -1,16 +1,14 @@
 """A flowgraph file's variables, and overrides of them or of any setting by its path."""
 
 import re
-import warnings
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, get_args
 
 from beambits.blocks import Block
 from beambits.blocks.base import schema
-from beambits.blocks.errors import BeambitsWarning, InputError, unknown
+from beambits.blocks.errors import InputError, unknown
 from beambits.flowgraphs._yaml import MAX_DEPTH, MAX_VALUES, Document, Key
-from beambits.solver.registry import canonical
 
 _WHOLE = re.compile(r"\$(\w+)|\$\{(\w+)\}")
 _INSIDE = re.compile(r"\$\$|\$\{(\w+)\}")
@@ -128,24 +126,9 @@ class Template:
     def _users(self, names: Collection[str]) -> Iterator[Key]:
         return (key for key, used in self._uses.items() if key[0] != "variables" and not used.isdisjoint(names))
 
-    def warn_of_idle(self, settings: Mapping[str, Any], training: Mapping[str, Any] | None) -> None:
-        """Say so if an override changes nothing: it is unused, or belongs to a solver or mode not chosen."""
-        solver = canonical((training or {}).get("solver", "ee"))
-        options, pilots = (
-            (training or {}).get("options") or {},
-            str((training or {}).get("csi")).lower() == "pilots",
-        )
-
-        def idle(key: Key) -> bool:
-            if key[:2] == ("training", "options") and len(key) > 2 and isinstance(options.get(key[2]), dict):
-                return canonical(str(key[2])) != solver
-            return key[:2] == ("training", "pilots") and not pilots
-
-        for name in settings:
-            paths = [tuple(name.split(".")), ("training", *name.split("."))]
-            if all(map(idle, self._users([name]))) if name in self.variables else any(map(idle, paths)):
-                reason = f" with solver {solver} and csi {'pilots' if pilots else 'perfect'}" if training else ""
-                warnings.warn(f"setting {name} has no effect{reason}", BeambitsWarning, stacklevel=3)
+    def targets(self, name: str, blocks: Collection[str]) -> list[Key]:
+        """The entries that a setting decides."""
+        return list(self._users([name])) if name in self.variables else [address(name, blocks, self.variables)]
 
     def with_paths(
         self,

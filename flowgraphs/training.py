@@ -16,22 +16,24 @@ from beambits.flowgraphs.sounding import Sounding
 from beambits.flowgraphs.wiring import Wiring
 from beambits.solver import Design, PowerModel, Solver, System, solver_names
 from beambits.solver.rates import predict
-from beambits.solver.registry import canonical
+from beambits.solver.registry import canonical, option_names
 
 
-def make_solver(settings: TrainingSettings) -> Solver:
+def make_solver(settings: TrainingSettings, **defaults: Any) -> Solver:
     """An option that is a mapping belongs to the solver of that name; the others go to whichever runs."""
     chosen = canonical(settings.solver) if isinstance(settings.solver, str) else None
     shared, own, section = dict[str, Any](), dict[str, Any](), ""
     for key, value in settings.options.items():
         if canonical(key) in solver_names() and isinstance(value, dict):
+            for name in value.keys() - option_names(key):
+                raise InputError(unknown("option", name, option_names(key)), ("training", "options", key, name))
             own, section = (value, key) if canonical(key) == chosen else (own, section)
         elif isinstance(value, dict) and chosen:
             raise InputError(unknown("solver", key, solver_names()), ("training", "options", key))
         else:
             shared[key] = value
     try:
-        return Solver(settings.solver, **{**own, **shared})
+        return Solver(settings.solver, **{**defaults, **own, **shared})
     except InputError as error:
         if not error.key:
             raise error.under("training", "solver") from None
@@ -69,6 +71,8 @@ class Training:
         except InputError as error:
             raise error.under("training", "power") from None
         self.link = Link(wiring, settings.blocks, settings.csi == "pilots", self.solver.digital)
+        if self.solver.name == "ee" and not (self.link.dac._plain and self.link.adc._plain):
+            self.solver = make_solver(settings, align=False)  # Other converters' levels do not line up.
         self.preamble = settings.pilots.preamble if settings.csi == "pilots" else None
         self.previous: Design | None = None
 
@@ -97,7 +101,7 @@ class Training:
         """Learn the channel, solve, and set the blocks."""
         link, system = self.link, self._system
         if self._sounding:
-            self._known, noise = self._sounding.run(frame)
+            self._estimate, self._known, noise = self._sounding.run(frame)
             system = replace(system, snr_db=float(np.clip(-10 * np.log10(noise), -200, 200)))
         elif self._truth:
             self._truth._begin(frame)
@@ -115,6 +119,14 @@ class Training:
         link.combiner._drive(matrix=design.w_bb)
         link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist())
         self._design = design
+
+    def shortfall(self, metrics: dict[str, Any], samples: int) -> tuple[str, ...]:
+        """A solver's floor holds in its model, which knows nothing of QAM, estimation errors or users' blocks."""
+        floor = self.solver.options.get("min_rate")
+        scatter = 8 * (metrics["streams_on"] / samples) ** 0.5  # Four standard deviations of a frame's rate.
+        if floor and metrics.get("rate", floor) < 0.99 * floor - scatter:
+            return (f"min_rate of {floor:g} bit/s/Hz was missed: the link measured {metrics['rate']:.4g}",)
+        return ()
 
     def report(self, metrics: dict[str, Any], samples: int, preambles: int) -> tuple[Matrix, Design]:
         """Add what the design predicts and costs to `metrics`. Returns the channel and design as used."""
@@ -135,6 +147,6 @@ class Training:
                 net_energy_efficiency=rate * samples / (watts * (samples + rest) + sweep_watts * sweep),
             )
             if self._truth and h.any():
-                metrics["estimation_nmse"] = float(np.linalg.norm(self._known - h) / np.linalg.norm(h)) ** 2
+                metrics["estimation_nmse"] = float(np.linalg.norm(self._estimate - h) / np.linalg.norm(h)) ** 2
         assert link.combiner._matrix is not None
         return h, design._with(w_bb=link.combiner._matrix.conj().T)

@@ -53,6 +53,7 @@ class Wiring:
             try:
                 block._attach({port: self.lineage(feed[0]) for port, feed in zip(block.inputs, feeds, strict=True)})
                 widths = block._connect(tuple(map(self.width, feeds)))
+                block._edited = False
                 if len(widths) != len(block.outputs) or not all(1 <= width <= MAX_WIDTH for width in widths):
                     raise InputError(f"each output needs 1 to {MAX_WIDTH} channels, but the widths are {widths}")
             except InputError as error:

@@ -5,8 +5,8 @@ and the repaired form. `mixer` is B = Δ·F_BB, and the dual variable is Λ/α. 
 matrix transposed, so that their inner loops run along the antennas.
 """
 
+import cmath
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from beambits.blocks._jit import helper, kernel
 from beambits.blocks._linalg import adjoint, cholesky, inner, outer, overlap, plus, power, product, solve
 from beambits.blocks._planes import Matrix
+from beambits.blocks._random import Key, uniforms
 from beambits.solver.rates import PAPER_CONSTANT
 
 
@@ -25,13 +26,27 @@ class Factors(NamedTuple):
     """‖target − analog·Δ·baseband‖² / ‖target‖² after each iteration."""
 
 
-@lru_cache(maxsize=64)
-def random_start(antennas: int, chains: int, streams: int, seed: int) -> tuple[Matrix, Matrix]:
-    """Random phases, and a random mixer of about the target's power. Callers must not change them."""
-    rng = np.random.default_rng(seed)
-    analog = np.exp(1j * rng.uniform(0, math.tau, (antennas, chains)))
-    mixer = rng.standard_normal((chains, 2 * streams)).view(complex) / math.sqrt(2 * antennas * chains)
-    return analog, mixer
+def random_start(target: Matrix, chains: int, seed: int) -> tuple[Matrix, Matrix, Any]:
+    """Random phases, a random mixer of about the target's power, and a uniform number for each chain.
+
+    They are keyed by the target too. One start for all channels would add its own luck to every average.
+    """
+    mark = round(cmath.phase(target[0, 0] + target[-1, 0]) * 1e5) % 2**32
+    return _draw_start((seed % 2**32, seed >> 32, mark, 0), len(target), chains, target.shape[1])
+
+
+@kernel
+def _draw_start(key: Key, antennas: int, chains: int, streams: int) -> tuple[Matrix, Matrix, Any]:
+    random = uniforms(key, 0, chains * (antennas + 2 * streams + 1))
+    analog, mixer = np.empty((antennas, chains), np.complex128), np.empty((chains, streams), np.complex128)
+    for i in range(chains):
+        first = chains + i * (antennas + 2 * streams)
+        for j in range(antennas):
+            analog[j, i] = cmath.rect(1.0, math.tau * random[first + j])
+        for j in range(streams):
+            radius = math.sqrt(-math.log(random[first + antennas + 2 * j]) / (antennas * chains))
+            mixer[i, j] = cmath.rect(radius, math.tau * random[first + antennas + 2 * j + 1])
+    return analog, mixer, random[:chains]
 
 
 @helper

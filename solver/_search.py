@@ -177,6 +177,13 @@ class Search:
                 break
         return candidate
 
+    def hold(self, candidate: Candidate) -> Candidate:
+        """Converge without moving the phases that are on a shifter's grid."""
+        free, cut = self._free(candidate).copy(), self.split(candidate)[0].size
+        free[:cut] *= self.system.tx_phase_bits is None
+        free[cut:] *= self.system.rx_phase_bits is None
+        return self.settle(candidate, _FINE, free)
+
     def finish(self, candidate: Candidate, tries: int) -> Candidate:
         """Converge, try the most promising bit moves with the beams free to follow, and round the phases."""
         best = self._prune(self.settle(candidate, _FINE))
@@ -218,11 +225,8 @@ class Search:
             mixer = mixer[:, np.sort(np.argsort(-np.linalg.norm(mixer, axis=0))[: len(mixer)])]
             dac, adc = self.bits(candidate)
             smaller = self.candidate(False, f[keep], w[keep], mixer, dac[keep], adc[keep])
-            free = self._free(smaller).copy()
-            if held:
-                free[: f[keep].size] *= self.system.tx_phase_bits is None
-                free[f[keep].size :] *= self.system.rx_phase_bits is None
-            smaller = self.settle(smaller._replace(aligned=candidate.aligned), _FINE, free)
+            smaller = smaller._replace(aligned=candidate.aligned)
+            smaller = self.hold(smaller) if held else self.settle(smaller, _FINE)
             if smaller.score <= candidate.score:
                 break
             candidate = smaller
@@ -241,7 +245,7 @@ class Search:
                 nearest = np.argsort(abs(snapped - beams[part][loose]))[: len(loose) // 3 + 1]
                 beams[part][loose[nearest]], free[part][loose[nearest]] = snapped[nearest], 0.0
                 candidate = self.ascend(candidate._replace(beams=beams), _ROUGH, free)
-        return self.settle(candidate, _FINE, free)
+        return self.hold(candidate)
 
 
 @lru_cache(maxsize=256)

@@ -19,7 +19,7 @@ from beambits.solver.water_filling import eigenbeams
 Resolution = PhaseBits
 Iterations = Annotated[Whole, Field(ge=1, le=100_000)]
 Tolerance = Annotated[Real, Field(ge=0)]
-Seed = Annotated[Whole, Field(ge=0)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**64)]
 Schedule = tuple[float, int, float]
 """The penalty α, the most iterations, and the tolerance of both stopping tests."""
 
@@ -111,7 +111,7 @@ def _factor(
     schedule: Schedule,
     seed: int,
 ) -> Factors:
-    start = random_start(len(target), chains, target.shape[1], seed)
+    start = random_start(target, chains, seed)[:2]
     analog, bits, nmse = repaired(target, *start, price, bounds, schedule)
     analog = snap(analog, phase_bits)
     mixer = fit_mixer(analog, target, len(target) * paper_rho(bits))

@@ -47,10 +47,11 @@ def admm_printed(
     minimize = _delta_step.with_cvxpy if delta_step == "cvxpy" else _delta_step.with_numba
 
     def factor(target: Matrix, chains: int, phase_bits: int | None, price: float, radiation: float) -> Factors:
-        analog, mixer = random_start(len(target), chains, target.shape[1], seed)
+        analog, mixer, shares = random_start(target, chains, seed)
+        mixer = mixer * math.sqrt(analog.size)  # The paper says only "random values": unit variance.
         delta, no_ridge = np.full(chains, high), np.zeros(chains)
         if start == "random":
-            delta = np.random.default_rng(seed).uniform(low, high, chains)
+            delta = low + (high - low) * shares
         elif start == "svd":
             analog = np.hstack([phases_of(target), analog[:, target.shape[1] :]])
             mixer = fit_mixer(analog, target, no_ridge)

@@ -48,7 +48,8 @@ def omp(
     roots = np.sqrt(np.maximum(values, 0) + max(system.noise, 1e-12 * values[-1]))[:, None]
     atoms = snap(steering_grid(len(h), rx_rows, oversampling), system.rx_phase_bits)
     w_rf, w_bb = _pursue(atoms, roots * vectors.conj().T @ atoms, vectors.conj().T @ seen / roots, system.rx_chains)
-    return _fixed(f_rf, f_bb, w_rf, w_bb, bits)
+    # An orthonormal basis carries the same rate, and stays accurate where the MMSE weights are ill-conditioned.
+    return _fixed(f_rf, f_bb, w_rf, np.linalg.qr(w_bb)[0], bits)
 
 
 def altmin(
@@ -64,7 +65,7 @@ def altmin(
     """PE-AltMin (Yu et al., 2016): a semi-unitary baseband matrix and extracted phases, in turn."""
 
     def factor(target: Matrix, chains: int, phase_bits: int | None) -> tuple[Matrix, Matrix]:
-        analog, matched = random_start(len(target), chains, system.streams, seed)[0], 0.0
+        analog, matched = random_start(target, chains, seed)[0], 0.0
         for _ in range(iterations):
             left, values, right = np.linalg.svd(analog.conj().T @ target, full_matrices=False)
             baseband = left @ right
@@ -110,6 +111,6 @@ def _pursue(atoms: Matrix, weighted: Matrix, target: Matrix, chains: int) -> tup
     return atoms[:, chosen], baseband
 
 
-def _fixed(f_rf: Matrix, f_bb: Matrix, w_rf: Matrix, w_bb: Matrix, bits: int) -> Design:
+def _fixed(f_rf: Matrix, f_bb: Matrix, w_rf: Matrix, w_bb: Any, bits: int) -> Design:
     dac = np.full(len(f_bb), bits)
     return Design(f_rf, to_paper_scale(f_rf, f_bb, dac), dac, w_rf, w_bb, np.full(len(w_bb), bits))

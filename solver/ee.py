@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -16,11 +17,13 @@ from beambits.solver import _climb
 from beambits.solver._distortion import MSE
 from beambits.solver._search import Candidate, Search, best_of
 from beambits.solver.admm import Seed
+from beambits.solver.baselines import omp
 from beambits.solver.design import Design, System
 from beambits.solver.rates import lmmse_combiner, to_paper_scale
 
 Allowed = Bits | list[Bits]
 _OBJECTIVES = {"efficiency": _climb.EFFICIENCY, "rate": _climb.RATE, "power": _climb.POWER}
+_COARSE_PHASE_BITS = 3
 _TABLE_I = list(range(9))
 
 
@@ -48,7 +51,8 @@ def ee(
     search = Search(h, system, allowed, (_OBJECTIVES[objective], min_rate or 0.0, max_power or math.inf))
 
     finalists = _warm(search, previous, align) if warm_start and previous else []
-    finalists = finalists or _cold(search, align)
+    coarse = min(system.tx_phase_bits or 16, system.rx_phase_bits or 16) <= _COARSE_PHASE_BITS
+    finalists = finalists or (_coarse(search, h, align) if coarse else _cold(search, align))
     rng = np.random.default_rng(seed) if restarts else None
     for n in range(restarts):
         # The first ones vary the leaders' own sizes; later ones take any size.
@@ -88,15 +92,38 @@ def _walk(
     return sorted(tried.values(), key=lambda candidate: -candidate.score)
 
 
+def _neighbours(search: Search, aligned: bool) -> Callable[[int, int], list[tuple[int, int]]]:
+    steps = [(-1, -1), (1, 1)] + [(1, 0), (0, 1), (-1, 0), (0, -1)] * (not aligned)
+    most = (search.system.streams,) * 2 if aligned else search.limits
+    return lambda tx, rx: [(tx + i, rx + j) for i, j in steps if 1 <= tx + i <= most[0] and 1 <= rx + j <= most[1]]
+
+
+def _coarse(search: Search, h: Matrix, align: bool) -> list[Candidate]:
+    """With few phases, spare chains can make up for the rounding, so sizes are compared after it.
+
+    Steering vectors lose little to rounding, so those of `omp` compete too.
+    """
+    likely = (search.likely_streams(),) * 2
+
+    def family(aligned: bool) -> Candidate:
+        def build(tx: int, rx: int) -> Candidate:
+            return search.finish(search.settle(search.start(aligned, tx, rx)), tries=0)
+
+        return _walk(likely, _neighbours(search, aligned), build)[0]
+
+    def pursued(tx: int, rx: int) -> Candidate:
+        system = replace(search.system, tx_chains=tx, rx_chains=rx, streams=min(tx, rx, likely[0]))
+        design = omp(h, system)
+        return search.hold(
+            search.candidate(False, design.f_rf.T, design.w_rf.T, design.f_bb, design.dac_bits, design.adc_bits)
+        )
+
+    free = [family(False), *(_walk(size, _neighbours(search, False), pursued)[0] for size in (likely, search.limits))]
+    return [best_of(free), *([family(True)] if align else [])]
+
+
 def _cold(search: Search, align: bool) -> list[Candidate]:
-    streams, (tx_limit, rx_limit) = search.system.streams, search.limits
-
-    def square(k: int, _: int) -> list[tuple[int, int]]:
-        return [(n, n) for n in (k - 1, k + 1) if 1 <= n <= streams]
-
-    def any_shape(tx: int, rx: int) -> list[tuple[int, int]]:
-        sizes = [(tx + i, rx + j) for i, j in ((-1, -1), (1, 1), (1, 0), (0, 1), (-1, 0), (0, -1))]
-        return [(t, r) for t, r in sizes if 1 <= t <= tx_limit and 1 <= r <= rx_limit]
+    square, any_shape = _neighbours(search, True), _neighbours(search, False)
 
     def build(aligned: bool) -> Callable[[int, int], Candidate]:
         return lambda tx, rx: search.settle(search.start(aligned, tx, rx))
@@ -117,8 +144,7 @@ def _cold(search: Search, align: bool) -> list[Candidate]:
     finalists = []
     for family in families:
         close = [c for c in family[:2] if _near(c, leader, 0.02) or search.constrained]
-        coarse = search.system.tx_phase_bits or search.system.rx_phase_bits
-        if close or coarse:
+        if close or search.system.tx_phase_bits or search.system.rx_phase_bits:
             finalists.append(best_of(search.finish(c, tries=4) for c in close or family[:1]))
         else:
             finalists.append(family[0])

@@ -11,9 +11,18 @@ _OVERSAMPLING = 8
 _MAX_PATHS = 40
 
 
-def least_squares(measured: Matrix, f: Matrix, w: Matrix) -> Matrix:
-    """Needs beams that span both arrays, and assumes nothing about the channel."""
-    return np.linalg.pinv(w.conj().T) @ measured @ np.linalg.pinv(f)
+def least_squares(measured: Matrix, f: Matrix, w: Matrix, variance: float) -> tuple[Matrix, Matrix]:
+    """The estimate, and the same without the modes that noise of `variance` per entry could have made.
+
+    It needs beams that span both arrays, and assumes nothing about the channel.
+    """
+    before, after = np.linalg.pinv(w.conj().T), np.linalg.pinv(f)
+    h = before @ measured @ after
+    deviation = math.sqrt(variance / h.size) * np.linalg.norm(before) * np.linalg.norm(after)
+    left, values, right = np.linalg.svd(h, full_matrices=False)
+    # A noise matrix's singular values end near this edge. A solver would send streams into them.
+    values[1:] *= values[1:] > 1.1 * deviation * sum(map(math.sqrt, h.shape))
+    return h, left * values @ right
 
 
 def sparse(measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int = 1, rx_rows: int = 1) -> Matrix:

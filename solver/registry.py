@@ -59,7 +59,7 @@ def _function(name: str) -> Callable[..., Design]:
 
 
 def option_names(name: str) -> list[str]:
-    return list(inspect.signature(_function(name)).parameters)
+    return [key for key in list(inspect.signature(_function(name)).parameters)[1:] if key not in ("system", "previous")]
 
 
 class Solver:
@@ -101,6 +101,8 @@ class Solver:
         """Each frame's design depends on the one before."""
 
     def __call__(self, h: ArrayLike, system: System, previous: Design | None = None) -> Design:
+        if not isinstance(system, System):
+            raise InputError(f"the second argument must be a beambits.System, not {type(system).__name__}")
         channel = as_matrix(h, "the channel")
         rx, tx = channel.shape
         if self.digital and (system.tx_chains, system.rx_chains) != (tx, rx):

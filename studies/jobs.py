@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.blocks.errors import InputError
+from beambits.blocks import Block, LinkMeter, SymbolSource
+from beambits.blocks.errors import BeambitsWarning, InputError
 from beambits.blocks.io import Device, FileSink, SigmfSource, ZmqSink, ZmqSource
-from beambits.blocks.io.sigmf_files import _pair
 from beambits.flowgraphs import loader, plugins, saving
 from beambits.flowgraphs._yaml import Document
 from beambits.studies.study import Point, Study
@@ -58,6 +58,10 @@ def plan(study: Study, point: Point) -> Job:
     if study.file.seed is not None and "seed" not in point.settings:
         graph._sections["seed"], graph._loop = study.file.seed, None
     frames, loop, described = graph.frame_count(study.stop.frames), graph._checked(), saving.describe(graph)
+    own = [name for name in point.settings if study.origins.get(name, ("",))[0] == "solvers"]
+    graph._warn_of_idle(own)
+    if study.stop.errors and not any(_counts_bits(block) for block in graph.blocks.values()):
+        warnings.warn("stop.errors has no effect: Gaussian symbols have no bit errors", BeambitsWarning, stacklevel=2)
     del described["made_with"]
     described["frame"].pop("count", None)
     files, identity = {}, json.loads(json.dumps(described))
@@ -66,8 +70,9 @@ def plan(study: Study, point: Point) -> Job:
             raise InputError(f"a study cannot use the {block.type} {name!r}: every point would open it anew")
         for parameter, path in block._given.items():
             if isinstance(path, Path):
-                pair = isinstance(block, SigmfSource) and path.suffix != ".sigmf"
-                files[name, parameter] = paths = [p for p in (_pair(path) if pair else [path]) if p.is_file()]
+                files[name, parameter] = paths = [
+                    p for p in (block._files() if isinstance(block, SigmfSource) else [path]) if p.is_file()
+                ]
                 identity["blocks"][name][parameter] = [_digest(p, p.stat().st_mtime_ns) for p in paths] or str(path)
     batch = study.stop.batch or min(100, max(1, _BATCH_SAMPLES // loop.length))
     if not study.stop.batch and (study.stop.errors or study.stop.width):
@@ -75,6 +80,10 @@ def plan(study: Study, point: Point) -> Job:
     code = sorted(hashlib.sha256(source or name.encode()).hexdigest() for name, source in plugins.loaded.items())
     exclusive = any(isinstance(block, Device) for block in graph.blocks.values())
     return Job(fingerprint([identity, batch, code]), described, files, frames, batch, loop.group, exclusive)
+
+
+def _counts_bits(block: Block) -> bool:
+    return isinstance(block, SymbolSource | LinkMeter) and block.modulation not in (None, "gaussian")
 
 
 def pack(jobs: list[Job]) -> Luggage:

@@ -93,12 +93,16 @@ def _number(name: int | str) -> int:
 
 
 def _curves(axes: Any, results: Any, column: str) -> None:
+    from matplotlib.ticker import LogLocator, StrMethodFormatter
+
     if column not in results:  # Every point failed.
         return
     x = results.attrs["axes"][0]
     draw(axes, results, x, column, ["solver"], log_x="gamma" in x, order=_SOLVERS)
     if column.endswith("power"):
         axes.set_yscale("log")
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter("")
     else:
         axes.set_ylim(bottom=0)
 
@@ -114,6 +118,7 @@ def _convergence(axes: Any, results: Any, end: str) -> None:
     from matplotlib.lines import Line2D
 
     keys = [Line2D([], [], color="0.3", linestyle=dashes) for dashes in ("-", "--", ":")]
-    axes.legend(keys, [f"{size} antennas" for size in sizes], loc="upper right" if end == "tx" else "lower left")
+    axes.legend(keys, [f"{size} antennas" for size in sizes], loc="upper right")
+    axes.set_ylim(max(axes.get_ylim()[0], -30), 0)  # With a chain per antenna, the printed fit becomes exact.
     title = "Transmitter, γT = 0.001" if end == "tx" else "Receiver, γR = 0.5"
     axes.set(xlabel="ADMM iterations", ylabel="NMSE of the fit (dB)", title=title, xticks=[1, 5, 10, 15, 20])

@@ -151,6 +151,8 @@ def plot_study(study: Study, results: Any, folder: Path) -> None:
         metrics = [plot.y] if isinstance(plot.y, str) else plot.y
         if missing := [name for name in metrics if name not in results or results[name].dtype.kind not in "iuf"]:
             message = f"plot {number + 1} is left out: {unknown('column', missing[0], results.select_dtypes('number'))}"
+            if missing[0] in ("ber", "ser"):
+                message = f"plot {number + 1} is left out: no point has a BER; Gaussian symbols carry no bits"
             warnings.warn(message, BeambitsWarning, stacklevel=2)
             continue
         lines = sorted(

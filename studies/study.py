@@ -12,7 +12,7 @@ from pydantic import Field
 from beambits.blocks._validation import Real, Settings, Whole, brief, validate
 from beambits.blocks.errors import InputError, unknown
 from beambits.blocks.parameters import Positive
-from beambits.flowgraphs import loader
+from beambits.flowgraphs import Flowgraph, loader, saving
 from beambits.flowgraphs._yaml import Document, Key, read_yaml
 from beambits.flowgraphs.plugins import load_installed
 from beambits.flowgraphs.settings import Count, Name, Seed
@@ -247,11 +247,13 @@ def _count(span: _Range) -> list[float] | list[int]:
 
 
 def _plain(value: Any) -> Any:
-    """Python's ranges, tuples, arrays and paths as what a file would hold."""
+    """Python's ranges, tuples, arrays, paths and graphs as what a file would hold."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
+    if isinstance(value, Flowgraph):
+        return saving.describe(value)
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

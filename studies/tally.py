@@ -73,8 +73,13 @@ class Tally:
             return "errors"
         if stop.width:
             prefix = stop.metric[: stop.metric.rfind(".") + 1]
-            wanted = {stop.metric, stop.metric.removesuffix("_db"), *(prefix + count for count in COUNTS)}
-            estimate = estimates_of(self._columns(wanted), self.job.group).get(stop.metric)
+            wanted = {"samples", stop.metric, stop.metric.removesuffix("_db"), *(prefix + count for count in COUNTS)}
+            columns = self._columns(wanted)
+            estimate = estimates_of(columns, self.job.group).get(stop.metric)
+            if stop.metric.endswith(("ber", "ser")) and intervals.rests_on_few_frames(
+                columns.get(prefix + COUNTS[0], [])
+            ):
+                return None
             if estimate is None:
                 self.fail(f"stop: {unknown('metric', stop.metric, estimates_of(self._columns()))}")
             elif estimate.value and estimate.high - estimate.low <= 2 * stop.width * abs(estimate.value):
@@ -84,7 +89,7 @@ class Tally:
     def _finish(self, reason: str) -> None:
         columns, group = self._columns(), self.job.group
         found = estimates_of(columns, group)
-        if "rate" in found and "paper_rate" in found and 0 < found["rate"].value < math.inf:
+        if "paper_rate" in found and not np.any(columns.get("bits_sent", 1) > 0) and 0 < found["rate"].value < math.inf:
             for model in MODELS:
                 errors = 100 * (columns[f"{model}_rate"] - columns["rate"])
                 found[f"{model}_error"] = intervals.ratio(errors, columns["rate"], group)
@@ -100,6 +105,8 @@ class Tally:
             unseen = name.rpartition(".")[2] in ("ber", "ser") and not value
             row |= {name: math.nan if unseen else value, f"{name}_low": low, f"{name}_high": high}
         row |= {name: int(np.nansum(columns[name])) for name in COUNTS if name in columns}
-        self.row = {**row, "notes": f"{len(notes)} frames, such as: {notes[0]}" if notes else ""}
+        remarks = [f"{len(notes)} frames, such as: {notes[0]}"] if notes else []
+        remarks += [intervals.CLUSTERED] * intervals.rests_on_few_frames(columns.get("bit_errors", []))
+        self.row = {**row, "notes": "; ".join(remarks)}
         self.paired = {name: columns[name] for name in PAIRED if name in columns}
         self._taken = []

@@ -122,22 +122,25 @@ class FileSink(Block, type="file_sink"):
     outputs = ()
     _file: FileIO | None = None
 
-    def _paths(self) -> list[Path]:
+    def _files(self) -> list[Path]:
         """The samples' file, then any others."""
         return [self.path]
 
     def open(self) -> None:
         self.close()
         assert self.widths
-        for path in self._paths():
+        for path in self._files():
             if path.exists() and path.stat().st_size and not self.overwrite:
                 raise InputError(f"{path} exists; remove it, or set overwrite: true", ("path",))
         self._codec = Codec(self.datatype, self.widths[0], self.full_scale)
         self._layout = self._format()
-        self._paths()[0].parent.mkdir(parents=True, exist_ok=True)
-        self._file = FileIO(self._paths()[0], "w")
         self._finished = self._written = self._clipped = self._all_clipped = 0
         self._expected: int | None = None
+
+    def _create(self) -> FileIO:
+        """Not before the first samples: a run that fails sooner leaves an older recording whole."""
+        self._files()[0].parent.mkdir(parents=True, exist_ok=True)
+        return FileIO(self._files()[0], "w")
 
     def _format(self) -> tuple[Any, ...]:
         return self.path, self.datatype, self.full_scale, self.widths
@@ -154,7 +157,7 @@ class FileSink(Block, type="file_sink"):
         self._expected = self.frame.number
 
     def process(self, x: Samples) -> None:
-        assert self._file
+        self._file = self._file or self._create()
         data, clipped = self._codec.encode(x)
         view = memoryview(data)
         while view:
@@ -171,8 +174,12 @@ class FileSink(Block, type="file_sink"):
         self._finished, self._expected = self._written, number + 1
 
     def _rewind(self) -> None:
-        assert self._file
-        if self.frame.length and self._file.seekable() and self._file.tell() > self._finished * self._codec.item_bytes:
+        if (
+            self._file
+            and self.frame.length
+            and self._file.seekable()
+            and self._file.tell() > self._finished * self._codec.item_bytes
+        ):
             self._file.seek(self._finished * self._codec.item_bytes)
             self._file.truncate()
             self._written = self._finished

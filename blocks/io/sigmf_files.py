@@ -1,7 +1,9 @@
 """SigMF recordings, through the sigmf package."""
 
+import json
 import time
 import warnings
+from io import FileIO
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +41,9 @@ class SigmfSource(Recording, type="sigmf_source"):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_opened": None}  # A copy would take all the mapped samples along.
 
+    def _files(self) -> list[Path]:
+        return [self.path] if self.path.suffix == ".sigmf" else _pair(self.path)
+
     def _recording(self) -> Any:
         if self._opened is None or self._opened[0] != (self.path, self.verify):
             self._opened = ((self.path, self.verify), self._load())
@@ -68,11 +73,12 @@ class SigmfSource(Recording, type="sigmf_source"):
         return recording
 
     def _parse(self, sigmf: Any, path: Path) -> Any:
-        import json
-
         # From bytes, the JSON reader knows byte-order marks and UTF-16. Only free text can be in a code page.
         raw = path.read_bytes()
         metadata = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
+        channels = metadata["global"].get("core:num_channels", 1)
+        if type(channels) is not int:
+            raise ValueError(f"core:num_channels must be a whole number, not {channels!r}")
         data = sigmf.sigmffile.get_dataset_filename_from_metadata(path, metadata)
         return sigmf.SigMFFile(metadata=metadata, data_file=data, skip_checksum=not self.verify)
 
@@ -101,14 +107,18 @@ class SigmfSink(FileSink, type="sigmf_sink"):
     frequency: Positive | None = param(None, "Centre frequency in Hz, for the metadata")
     description: str | None = param(None, "Free text for the metadata")
 
-    def _paths(self) -> list[Path]:
+    def _files(self) -> list[Path]:
         return _pair(self.path)
 
     def open(self) -> None:
         _sigmf()
         super().open()
         self._annotations: list[dict[str, Any]] = []
+
+    def _create(self) -> FileIO:
+        file = super()._create()
         self._describe()
+        return file
 
     def _finish(self, number: int, lost: bool) -> None:
         self._annotations.append(
@@ -127,7 +137,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
     def close(self) -> None:
         if self._file:
             super().close()
-            self._describe(_sigmf().hashing.calculate_sha512(self._paths()[0]) if self._written else None)
+            self._describe(_sigmf().hashing.calculate_sha512(self._files()[0]) if self._written else None)
 
     def _describe(self, digest: str | None = None) -> None:
         began = time.monotonic()
@@ -143,7 +153,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
         known = {key: value for key, value in fields.items() if value is not None}
         known["core:version"] = _sigmf().__specification__
         metadata = {"global": known, "captures": [capture], "annotations": self._annotations}
-        with replacing(self._paths()[1], "w") as file:
+        with replacing(self._files()[1], "w") as file:
             file.write(_sigmf().SigMFFile(metadata=metadata).dumps())
         # Rewriting grows with the run, so it is held to a twentieth of the time.
         self._due = time.monotonic() + max(0.5, 20 * (time.monotonic() - began))

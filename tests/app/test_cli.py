@@ -47,6 +47,7 @@ def test_the_table_and_the_json_of_undefined_figures(cli, tmp_path):
         (["run", "awgn", "--save-designs", "d.npz"], "training stage"),
         (["run", "link", "--set=solver=brute-force", "--set=tx_chains=20"], "8^20"),
         (["check", "missing.yaml"], "missing.yaml: No such file"),
+        (["run", "link", "--save-designs", "link.yaml"], ".npz file"),
         (["blocks", "dca"], "did you mean"),
         (["paper", "11", "--out", "out"], "2 to 10"),
     ],

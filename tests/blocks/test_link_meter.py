@@ -89,3 +89,10 @@ def test_gaussian_rate_is_the_log_det_even_behind_a_singular_mixer(gaussian):
     found = measure("gaussian", 20, streams=3, through=lambda y: mixer @ y)
     assert found["rate"] == pytest.approx(2 * np.log2(101), rel=2e-3)
     assert np.isnan(found["ber"])
+
+
+def test_a_short_frames_sinr_is_unbiased_and_a_silent_reference_counts_nowhere():
+    assert np.mean([measure("qpsk", 0, 8, 50, seed=seed)["sinr"] for seed in range(100)]) == pytest.approx(1, abs=0.05)
+    sent, meter = SymbolSource(streams=2, modulation=["qpsk", "off"])(2000), LinkMeter(modulation="qpsk")
+    meter(sent, sent)
+    assert (meter.measure()["rate"], meter.measure()["bits_sent"]) == (2, 4000)

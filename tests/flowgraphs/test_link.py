@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from beambits import Design, InputError, load
-from beambits.blocks import Probe
+from beambits import Design, Flowgraph, InputError, load
+from beambits.blocks import Adder, Combiner, LinkMeter, Precoder, Probe, SymbolSource, VectorSource
 from beambits.solver.design import ARRAYS
 
 HYBRID = ("ee", "admm", "admm-printed", "brute-force", "omp", "altmin")
@@ -134,3 +134,61 @@ def test_pilots_see_the_air_and_not_the_channel_block():
         graph._chains[0].insert(graph._chains[0].index("noise"), graph.add("reverse", lambda y: y[::-1]).name)
         rates[csi] = graph.run(10).rate
     assert rates["pilots"] > 1.3 * rates["perfect"]
+
+
+def test_a_meter_follows_its_source_and_refuses_to_contradict_it():
+    stated = load("link", {"meter.modulation": "qpsk"}, modulation="qpsk").run(3)
+    assert stated.summary() == load("link", modulation="qpsk").run(3).summary()
+    with pytest.raises(InputError, match="sends 16qam"):
+        load("link", {"meter.modulation": "qpsk"}, modulation="16qam")
+
+
+def test_each_equalizer_learns_the_symbols_that_its_meter_expects():
+    graph = Flowgraph()
+    graph.connect(
+        SymbolSource(name="other"),
+        Precoder(matrix=[[0.05]]),
+        Adder(name="sum"),
+        Combiner(matrix=[[2j]], equalize=True),
+        LinkMeter(name="first"),
+    )
+    graph.connect(SymbolSource(name="wanted"), "sum.other")
+    graph.connect("wanted -> first.reference")
+    graph.connect("other", Combiner(matrix=[[3]], equalize=True), LinkMeter(name="second"))
+    graph.connect("other -> second.reference")
+    frame = graph.step()
+    assert frame.evm == pytest.approx(0.05**2, rel=0.01)
+    assert frame.blocks["second"]["evm"] < 1e-10
+
+
+def test_ee_does_not_align_converters_that_cannot_be_aligned_and_a_missed_floor_is_reported():
+    floor = {"solver.min_rate": 9, "solver.objective": "power"}
+    result = load("link", floor | {"adc.quantizer": "lloyd-max"}).run(4)
+    assert min(frame.rate for frame in result.frames) > 8.85
+    assert not result.notes()
+    assert "was missed" in load("link", floor, modulation="bpsk").run(2).notes()[0]
+
+
+def test_pilots_put_no_streams_into_the_estimates_noise():
+    assert np.nanmin([frame.sinr for frame in load("link", csi="pilots").run(60).frames]) > 0.1
+
+
+def test_figures_that_deserve_doubt_come_with_a_note():
+    assert "undefined" in load("link", frame_length=3).run(2).notes()[0]
+    assert "reads high" in load("awgn", {"frame.length": 500}, modulation="256qam").run(2).notes()[0]
+    rare = {"solver": "uniform", "modulation": "qpsk", "streams": 1, "snr_db": -5}
+    assert "few frames hold" in load("link", **rare).run(100).notes()[0]
+    assert not load("awgn").run(3).notes()
+
+
+def test_a_short_last_frame_counts_for_its_length():
+    graph = Flowgraph(frame_length=900)
+    graph.connect(VectorSource(data=np.repeat([1, 3], [900, 100])), Probe(name="probe"))
+    assert graph.run().estimates()["probe.power_0"].value == pytest.approx(1.8)
+
+
+def test_trying_a_block_alone_does_not_hide_an_edit_from_its_graph():
+    graph = load("link", solver="omp")
+    graph["noise"].snr_db = -10
+    graph["noise"](np.zeros((2, 10)))
+    assert graph.run(2).summary() == load("link", solver="omp", snr_db=-10).run(2).summary()

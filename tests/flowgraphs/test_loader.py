@@ -114,6 +114,8 @@ def test_scalars_survive_a_round_trip():
             "limit",
         ),
         ("bits: 4", "a0: xx, " + ", ".join(f"a{n + 1}: '{f'${{a{n}}}' * 9}'" for n in range(12)), 2, "limit"),
+        ("$snr_db", "${snr_db}", 6, "needs quotes"),
+        ("frame:", "flowgraph:", 3, "this is a study"),
         (CLEAN, "", 1, "empty"),
         (CLEAN, "- a", 1, "expected sections"),
     ],
@@ -151,7 +153,9 @@ def test_an_oversized_file_is_refused_unread(write):
         load(write(CLEAN + "#" * (5 << 20)))
 
 
-@pytest.mark.parametrize("settings", [{"bits": 3}, {"pilots.bits": 3}, {"training.options.admm.gamma": 1}])
+@pytest.mark.parametrize(
+    "settings", [{"bits": 3}, {"pilots.bits": 3}, {"source.target_ber": 0.1}, {"training.options.admm.gamma": 1}]
+)
 def test_a_setting_without_effect_draws_a_warning(settings):
     with pytest.warns(BeambitsWarning, match="no effect"):
         load("link", settings)

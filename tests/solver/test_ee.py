@@ -3,8 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-import beambits
-from beambits import InputError, PowerModel, System, solve
+from beambits import InputError, PowerModel, System, load, solve
 from beambits.blocks import ClusteredChannel
 from beambits.blocks.io import read_channels
 from beambits.solver import Solver, _climb
@@ -63,7 +62,7 @@ def test_it_is_within_one_percent_of_every_allocation_tried_in_turn(snr_db):
 def test_no_other_solver_measures_a_higher_efficiency(snr_db):
     def measured(name, **options):
         settings = {f"solver.{key}": value for key, value in options.items()}
-        return beambits.load("link", settings, solver=name, snr_db=snr_db).run(12).energy_efficiency
+        return load("link", settings, solver=name, snr_db=snr_db).run(12).energy_efficiency
 
     others = [measured(name) for name in BUILT_IN.keys() - {"ee", "admm-printed"}]
     others += [measured("admm", gamma="auto"), measured("admm-printed", delta_step="numba")]
@@ -116,3 +115,10 @@ def test_a_warm_start_keeps_a_good_design_and_drops_a_stale_one():
     assert efficiency(warm(CHANNELS[1], SYSTEM, polished)) > 0.9999 * efficiency(polished)
     for h in CHANNELS:
         assert efficiency(warm(h, SYSTEM, polished)) > 0.98 * efficiency(solve(h, SYSTEM))
+
+
+@pytest.mark.parametrize(("streams", "snr_db"), [(1, -10), (3, -20), (3, 10)])
+def test_one_bit_shifters_leave_it_ahead_of_the_baselines(streams, snr_db):
+    settings = {"tx_array.bits": 1, "rx_array.bits": 1, "streams": streams, "snr_db": snr_db}
+    others = [load("link", settings, solver=s, bits=b).run(8) for s in ("omp", "uniform") for b in (2, 3, 4)]
+    assert load("link", settings).run(8).energy_efficiency > max(other.energy_efficiency for other in others)

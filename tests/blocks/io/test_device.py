@@ -48,14 +48,14 @@ class Steered(Air, type="test_steered"):
 
 
 def over(kind, **parameters):
-    return load(LINK, {"blocks.radio": {"type": kind, "rx_antennas": 4, **parameters}}, solver="altmin")
+    return load(LINK, {"blocks.radio": {"type": kind, "rx_antennas": 4, **parameters}}, solver="omp")
 
 
 @pytest.fixture(scope="module")
 def in_process():
     channel = {"blocks.channel": {"type": "matrix_channel", "matrix": H}}
     sizes = {"tx_antennas": 8, "tx_chains": 3, "rx_chains": 2, "streams": 2}
-    return load("link", channel, csi="pilots", snr_db=20, solver="altmin", modulation="16qam", **sizes).run(10)
+    return load("link", channel, csi="pilots", snr_db=20, solver="omp", modulation="16qam", **sizes).run(10)
 
 
 @pytest.mark.parametrize("kind", ["test_air", "test_steered"])

@@ -114,3 +114,15 @@ def test_a_recording_is_valid_after_an_interrupt(spawn, wait_until, tmp_path, st
     assert not subprocess.run([sys.executable, "-m", "sigmf.validate", meta]).returncode
     recording = sigmf.fromfile(meta)
     assert stop == signal.SIGKILL or recording.sample_count == 50_000 * len(recording.get_annotations())
+
+
+def test_a_sink_spares_its_graphs_own_files_and_waits_for_its_first_samples(gaussian, tmp_path):
+    record(SigmfSink(path=tmp_path / "x"), x := gaussian(1, 100))
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    graph = Flowgraph()
+    graph.connect(SigmfSource(path=tmp_path / "x.sigmf-meta"), FileSink(path=tmp_path / "x.sigmf-data", overwrite=True))
+    with pytest.raises(InputError, match="would overwrite"):
+        graph.run()
+    with pytest.raises(ZeroDivisionError):
+        record(SigmfSink(path=tmp_path / "x", overwrite=True), x, lambda _: 1 / 0)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
