@@ -24,7 +24,7 @@ PEERS = (
     ("GNU Radio", "gnuradio.gr", "with_gnuradio.py", ()),
     ("Sionna", "sionna.phy", "with_sionna.py", ()),
 )
-PEER_SAMPLES, FRAMES, ROUNDS = 1 << 21, 8, 3
+PEER_SAMPLES, FRAMES, ROUNDS = 1 << 20, 2, 12  # Each timing takes about as long, so noise treats all alike.
 EVM_TOLERANCE_DB = 0.05
 
 
@@ -74,6 +74,10 @@ def main():
                         outcome = run_peer(python, script, work, extra)
                         speeds.setdefault(name, []).append(PEER_SAMPLES / outcome["seconds"])
                         evms[name] = 10 * np.log10(outcome["evm"])
+        results, timings = {}, {1: np.inf, 2: np.inf}
+        for workers in [1, 2] * ROUNDS:
+            spent = seconds(lambda n=workers: results.update({n: graph.run(16, workers=n)}), 1)
+            timings[workers] = min(timings[workers], spent)
     ours = max(speeds["beambits"])
     print(f"{'One core':30}{'M vectors/s':>12}{'EVM, dB':>10}{'beambits is':>13}")
     for name, values in speeds.items():
@@ -82,8 +86,6 @@ def main():
         if not python:
             print(f"{name:30}not installed")
 
-    results = {}
-    timings = {n: seconds(lambda n=n: results.update({n: graph.run(4 * FRAMES, workers=n)})) for n in (1, 2)}
     same = results[1].summary() == results[2].summary()
     print(f"Two workers: {timings[1] / timings[2]:.2f} times one, with {'identical' if same else 'DIFFERENT'} results")
     strays = [name for name, evm in evms.items() if abs(evm - first.evm_db) > EVM_TOLERANCE_DB]

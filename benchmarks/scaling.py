@@ -20,7 +20,7 @@ def antennas(folder):
     print("Data phase, ns per vector")
     for tx, rx in ((32, 5), (1024, 5), (1024, 1024)):
         graph = fixed_link(folder, tx, rx, frame_length=1 << 21)
-        folded = seconds(lambda graph=graph: graph.run(1), 5) / 2**21
+        folded = seconds(lambda graph=graph: graph.run(1), 20) / 2**21
         graph.set({"fold": False, "frame.length": 1 << 14, "frame.calibration": 256})
         plain = seconds(lambda graph=graph: graph.run(1), 2) / 2**14
         print(f"  {tx:5} x {rx:<5} antennas: {1e9 * folded:6.1f} folded, {1e9 * plain:9.0f} unfolded")
@@ -130,7 +130,8 @@ def commands(folder):
 
 def frames():
     graph = beambits.load("link", solver="admm")
-    timings = (f"{1e3 * seconds(lambda n=n: graph.run(n), 2) / n:.2f} at {n}" for n in (100, 1000, 10_000))
+    spent = {n: seconds(lambda n=n: [graph.run(n) for _ in range(10_000 // n)], 1) for n in (100, 1000, 10_000)}
+    timings = (f"{total / 10:.2f} at {n}" for n, total in spent.items())
     print("ms per frame, by number of frames:", ", ".join(timings))
 
 

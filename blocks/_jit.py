@@ -140,6 +140,21 @@ def inlined(function: Function) -> Function:
     return cast(Function, _inner(function, forceinline=True))
 
 
+@numba.extending.intrinsic
+def out_of_line(_: Any) -> Any:
+    """Keep the calling function from being copied into each of its callers, which slows compiling."""
+
+    def emit(_context: Any, builder: Any, *_: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.types.none(), emit
+
+
+def spliced(function: Function) -> Function:
+    """A large function with one call site, compiled as part of its caller instead of before it as well."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def reordering(function: Function) -> Function:
     """A `helper` whose sums may be taken in any order, so that they vectorize."""
     return cast(Function, _inner(function, fastmath={"contract", "reassoc"}))

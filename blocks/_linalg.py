@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._jit import helper, reordering
+from beambits.blocks._jit import helper, out_of_line, reordering
 
 
 def conjugate_transpose(a: Any) -> Any:
@@ -16,6 +16,7 @@ def conjugate_transpose(a: Any) -> Any:
 @helper
 def product(a: Any, b: Any) -> Any:
     """a · b"""
+    out_of_line()
     out = np.zeros((a.shape[0], b.shape[1]), np.complex128)
     for i in range(a.shape[0]):
         for k in range(a.shape[1]):
@@ -28,6 +29,7 @@ def product(a: Any, b: Any) -> Any:
 @helper
 def adjoint(a: Any) -> Any:
     """aᴴ"""
+    out_of_line()
     out = np.empty((a.shape[1], a.shape[0]), np.complex128)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -46,6 +48,7 @@ def cholesky(a: Any, tolerance: float) -> Any:
 
     A row that the earlier ones explain to within `tolerance` of its own power gets a zero column.
     """
+    out_of_line()
     n = len(a)
     lower = np.zeros((n, n), np.complex128)
     for j in range(n):
@@ -66,6 +69,7 @@ def cholesky(a: Any, tolerance: float) -> Any:
 @helper
 def solve(lower: Any, b: Any) -> Any:
     """x with L·Lᴴ·x = b. The rows that `cholesky` dropped stay zero."""
+    out_of_line()
     n, columns = b.shape
     x = np.zeros((n, columns), np.complex128)
     for i in range(n):
@@ -90,6 +94,7 @@ def solve(lower: Any, b: Any) -> Any:
 @helper
 def inner(a: Any, b: Any) -> Any:
     """aᴴ · b"""
+    out_of_line()
     out = np.zeros((a.shape[1], b.shape[1]), np.complex128)
     for k in range(a.shape[0]):
         for i in range(a.shape[1]):
@@ -102,6 +107,7 @@ def inner(a: Any, b: Any) -> Any:
 @reordering
 def outer(a: Any, b: Any) -> Any:
     """a · bᴴ"""
+    out_of_line()
     out = np.empty((a.shape[0], b.shape[0]), np.complex128)
     for i in range(a.shape[0]):
         for j in range(b.shape[0]):
@@ -115,6 +121,7 @@ def outer(a: Any, b: Any) -> Any:
 @helper
 def plus(a: Any, weight: float, b: Any) -> Any:
     """a + weight · b"""
+    out_of_line()
     out = np.empty(a.shape, np.complex128)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -125,6 +132,7 @@ def plus(a: Any, weight: float, b: Any) -> Any:
 @helper
 def overlap(a: Any, b: Any) -> float:
     """Re tr(aᴴ · b)"""
+    out_of_line()
     value = 0.0
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -135,6 +143,7 @@ def overlap(a: Any, b: Any) -> float:
 @helper
 def scale_rows(weights: Any, a: Any) -> Any:
     """diag(weights) · a, for real weights."""
+    out_of_line()
     out = np.empty(a.shape, np.complex128)
     for i in range(a.shape[0]):
         for j in range(a.shape[1]):
@@ -144,6 +153,7 @@ def scale_rows(weights: Any, a: Any) -> Any:
 
 @helper
 def diagonal(values: Any) -> Any:
+    out_of_line()
     out = np.zeros((len(values), len(values)), np.complex128)
     for i in range(len(values)):
         out[i, i] = values[i]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from beambits.blocks._jit import helper, inlined, kernel
 from beambits.blocks._linalg import inner, product
-from beambits.blocks._planes import Matrix, Planes, inside, load, store
+from beambits.blocks._planes import Matrix, Planes, inside, load, scratch, store
 from beambits.blocks._random import SKEW, Key, gaussian_tile
 from beambits.blocks._simd import LANES, cast, total, where
 
@@ -16,9 +16,9 @@ TILE = 512
 
 
 @helper
-def scratch(channels: int) -> Any:
-    """Uninitialized planes for one tile."""
-    return np.empty((2, channels, TILE + SKEW + 16), np.float32)
+def noise_tile(channels: int) -> Any:
+    """Planes for one tile of `gaussian_tile`."""
+    return scratch(2, channels, TILE + SKEW, np.float32)
 
 
 @kernel
@@ -65,7 +65,7 @@ def multiply(matrix: NDArray[np.complex64], x: Planes, out: Planes, count: int) 
 @kernel
 def add_white_noise(deviations: NDArray[np.float32], key: Key, start: int, out: Planes, count: int) -> None:
     """out += deviations · white noise of unit power, channel by channel."""
-    white = scratch(len(deviations))
+    white = noise_tile(len(deviations))
     for first in range(0, count, TILE):
         size = min(TILE, count - first)
         skew = gaussian_tile(key, start + first, size, white)
@@ -80,7 +80,7 @@ def add_white_noise(deviations: NDArray[np.float32], key: Key, start: int, out: 
 def add_noise(shaping: NDArray[np.complex64], key: Key, start: int, out: Planes, count: int) -> None:
     """out += shaping · white noise of unit power"""
     rows, columns = shaping.shape
-    white = scratch(columns)
+    white = noise_tile(columns)
     for first in range(0, count, TILE):
         size = min(TILE, count - first)
         skew = gaussian_tile(key, start + first, size, white)

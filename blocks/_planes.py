@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.blocks._jit import inlined, kernel
+from beambits.blocks._jit import helper, inlined, kernel
 from beambits.blocks._simd import LANES, lanes, read, where, write
 
 Planes = NDArray[np.float32]
@@ -46,6 +46,15 @@ def from_samples(samples: NDArray[Any]) -> Planes:
     planes = allocate(*samples.shape)
     fill(planes, samples)
     return planes
+
+
+@helper
+def scratch(rails: int, rows: int, samples: int, dtype: Any) -> Any:
+    """Uninitialized space for a kernel. Numba aligns to half a cache line, where wide loads take twice as long."""
+    size = rails * rows * (samples + _LINE)
+    memory = np.empty(size + _LINE, dtype)
+    skip = -np.int64(memory.ctypes.data) % (4 * _LINE) // memory.itemsize
+    return memory[skip : skip + size].reshape(rails, rows, samples + _LINE)
 
 
 @kernel

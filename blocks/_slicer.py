@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from beambits.blocks._jit import helper, inlined, kernel
-from beambits.blocks._planes import Planes, inside, load, load_valid
+from beambits.blocks._planes import Planes, inside, load, load_valid, scratch
 from beambits.blocks._simd import LANES, absolute, cast, maximum, minimum, popcount, total, where, write
 from beambits.blocks.modulation import PSK8_FAR, PSK8_NEAR
 
@@ -98,7 +98,7 @@ def slice_streams(
     A QAM label is the level sent on a rail, and both rails share the bins. 8PSK has two labels per bit.
     Decisions use the constellation as it is: the fitted gain serves the soft values only.
     """
-    cells = np.empty((1, 3, _TILE), np.int32)
+    cells = scratch(1, 3, _TILE, np.int32)
     for stream in range(len(codes)):
         bits = codes[stream]
         if bits <= 0:

@@ -7,7 +7,7 @@ import numpy as np
 
 from beambits.blocks._jit import kernel
 from beambits.blocks._linalg import adjoint, cholesky, overlap, product, solve
-from beambits.blocks._planes import Matrix, Planes, load, load_valid, store
+from beambits.blocks._planes import Matrix, Planes, load, load_valid, scratch, store
 from beambits.blocks._simd import LANES, cast, total
 
 _TILE = 256
@@ -22,7 +22,7 @@ def add_moments(first: Planes, second: Planes, count: int, whole: bool, moments:
     """
     split = first.shape[1]
     rows = split + second.shape[1]
-    tile = np.empty((2, rows, _TILE + 8))
+    tile = scratch(2, rows, _TILE, np.float64)
     for begin in range(0, count, _TILE):
         size = min(_TILE, count - begin)
         for row in range(rows):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.blocks._jit import kernel
-from beambits.blocks._mixing import TILE, scratch
+from beambits.blocks._mixing import TILE, noise_tile
 from beambits.blocks._planes import Planes, load, store
 from beambits.blocks._random import BYTE_SKEW, Key, gaussian_tile, random_bytes
 from beambits.blocks._simd import LANES, cast, read, where
@@ -110,7 +110,7 @@ def _draw_gaussian(codes: NDArray[np.int64], key: Key, start: int, out: Planes, 
     streams = len(codes)
     while codes[streams - 1] != GAUSSIAN:
         streams -= 1
-    white = scratch(streams)
+    white = noise_tile(streams)
     for first in range(0, count, TILE):
         size = min(TILE, count - first)
         skew = gaussian_tile(key, start + first, size, white)

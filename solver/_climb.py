@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._jit import helper, kernel, reordering
+from beambits.blocks._jit import helper, kernel, reordering, spliced
 from beambits.blocks._linalg import outer, product
 from beambits.solver import _models
 
@@ -54,7 +54,7 @@ def _couple(h: Any, beams: Any, tx_chains: int, rx_chains: int, grams: bool) -> 
     ), heard
 
 
-@kernel
+@spliced
 def _evaluate(world: Any, aligned: bool, start: Any, free: Any, dac: Any, adc: Any, x: Any) -> Any:
     """The rate, its gradient by x, and the beams and mixer at x, a displacement from `start`.
 
@@ -101,33 +101,18 @@ def ascend(
 ) -> tuple[float, Any, Any]:
     """Raise the rate from `start` = (beams, mixer). `free` scales each phase's step; 0 holds the phase."""
     size = len(free) + 2 * start[1].size
-    x, moves, changes = np.zeros(size), np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
-    curvatures, shares = np.zeros(_MEMORY), np.zeros(_MEMORY)
-    rate, gradient, beams, mixer = _evaluate(world, aligned, start, free, dac, adc, x)
-    stored = slow = 0
-    scale = 0.1 / (math.sqrt(_dot(gradient, gradient)) + 1e-300)
-    for _ in range(iterations):
-        direction, oldest = gradient.copy(), max(stored - _MEMORY, 0)
-        for k in range(stored - 1, oldest - 1, -1):
-            shares[k % _MEMORY] = _dot(moves[k % _MEMORY], direction) / curvatures[k % _MEMORY]
-            _add(direction, -shares[k % _MEMORY], changes[k % _MEMORY])
-        for n in range(size):
-            direction[n] *= scale
-        for k in range(oldest, stored):
-            taken = _dot(changes[k % _MEMORY], direction) / curvatures[k % _MEMORY]
-            _add(direction, shares[k % _MEMORY] - taken, moves[k % _MEMORY])
-        promise, step = _dot(gradient, direction), min(1.0, 1 / math.sqrt(_dot(direction, direction)))
-        if not promise > 0:
-            break
-        for _ in range(12):
-            trial = x.copy()
-            _add(trial, step, direction)
-            found = _evaluate(world, aligned, start, free, dac, adc, trial)
-            if found[0] >= rate + 1e-4 * step * promise:
-                break
-            step /= 3
-        else:
-            break
+    moves, changes = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
+    x, direction, gradient, curvatures = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(_MEMORY)
+    rate, (beams, mixer) = -1.0, start
+    step = promise = scale = 0.0
+    taken = stored = slow = refused = 0
+    while taken <= iterations and slow < 3 and refused < 12:
+        trial = x.copy()
+        _add(trial, step, direction)
+        found = _evaluate(world, aligned, start, free, dac, adc, trial)
+        if not found[0] >= rate + 1e-4 * step * promise:
+            step, refused = step / 3, refused + 1
+            continue
         _add(gradient, -1.0, found[1])
         curvature = step * _dot(direction, gradient)
         if curvature > 0:
@@ -135,11 +120,30 @@ def ascend(
             for n in range(size):
                 moves[slot, n], changes[slot, n] = step * direction[n], gradient[n]
             curvatures[slot], scale = curvature, curvature / _dot(gradient, gradient)
+        elif not taken:
+            scale = 0.1 / (math.sqrt(_dot(gradient, gradient)) + 1e-300)
         slow = slow + 1 if found[0] - rate < tolerance * rate else 0
-        x, (rate, gradient, beams, mixer) = trial, found
-        if slow == 3:
+        x, (rate, gradient, beams, mixer), taken, refused = trial, found, taken + 1, 0
+        direction = _direction(gradient, moves, changes, curvatures, stored, scale)
+        promise, step = _dot(gradient, direction), min(1.0, 1 / math.sqrt(_dot(direction, direction)))
+        if not promise > 0:
             break
-    return rate, beams, mixer
+    return max(rate, 0.0), beams, mixer
+
+
+@helper
+def _direction(gradient: Any, moves: Any, changes: Any, curvatures: Any, stored: int, scale: float) -> Any:
+    """The two-loop recursion of L-BFGS, over a ring of the latest moves and changes of the gradient."""
+    direction, shares, oldest = gradient.copy(), curvatures.copy(), max(stored - _MEMORY, 0)
+    for k in range(stored - 1, oldest - 1, -1):
+        shares[k % _MEMORY] = _dot(moves[k % _MEMORY], direction) / curvatures[k % _MEMORY]
+        _add(direction, -shares[k % _MEMORY], changes[k % _MEMORY])
+    for n in range(len(direction)):
+        direction[n] *= scale
+    for k in range(oldest, stored):
+        excess = _dot(changes[k % _MEMORY], direction) / curvatures[k % _MEMORY]
+        _add(direction, shares[k % _MEMORY] - excess, moves[k % _MEMORY])
+    return direction
 
 
 @kernel
