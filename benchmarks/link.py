@@ -7,6 +7,7 @@ Each peer runs under the first interpreter that has it: this one, /usr/bin/pytho
 
 import argparse
 import json
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -25,6 +26,7 @@ PEERS = (
     ("Sionna", "sionna.phy", "with_sionna.py", ()),
 )
 PEER_SAMPLES, FRAMES, ROUNDS = 1 << 20, 2, 12  # Each timing takes about as long, so noise treats all alike.
+SHARED_FRAMES = 16
 EVM_TOLERANCE_DB = 0.05
 
 
@@ -54,6 +56,16 @@ def run_peer(python, script, work, extra):
     return json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, env=single).stdout.splitlines()[-1])
 
 
+def apart(graph, frames):
+    """Half of the frames in each of two processes that never talk: the most that two cores give this work."""
+    fork, half = multiprocessing.get_context("fork"), frames // 2
+    halves = [fork.Process(target=graph.run, args=(half,), kwargs={"start": start}) for start in (0, half)]
+    for process in halves:
+        process.start()
+    for process in halves:
+        process.join()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--python", action="append", default=[], help="another interpreter to look for peers in")
@@ -74,10 +86,10 @@ def main():
                         outcome = run_peer(python, script, work, extra)
                         speeds.setdefault(name, []).append(PEER_SAMPLES / outcome["seconds"])
                         evms[name] = 10 * np.log10(outcome["evm"])
-        results, timings = {}, {1: np.inf, 2: np.inf}
-        for workers in [1, 2] * ROUNDS:
-            spent = seconds(lambda n=workers: results.update({n: graph.run(16, workers=n)}), 1)
-            timings[workers] = min(timings[workers], spent)
+        results = {}
+        ways = [lambda n=n: results.update({n: graph.run(SHARED_FRAMES, workers=n)}) for n in (1, 2)]
+        ways.append(lambda: apart(graph, SHARED_FRAMES))
+        one, two, ceiling = np.min([[seconds(way, 1) for way in ways] for _ in range(ROUNDS)], axis=0)
     ours = max(speeds["beambits"])
     print(f"{'One core':30}{'M vectors/s':>12}{'EVM, dB':>10}{'beambits is':>13}")
     for name, values in speeds.items():
@@ -87,7 +99,8 @@ def main():
             print(f"{name:30}not installed")
 
     same = results[1].summary() == results[2].summary()
-    print(f"Two workers: {timings[1] / timings[2]:.2f} times one, with {'identical' if same else 'DIFFERENT'} results")
+    print(f"Two workers: {one / two:.2f} times one, with {'identical' if same else 'DIFFERENT'} results")
+    print(f"Two processes that never talk: {one / ceiling:.2f} times one")
     strays = [name for name, evm in evms.items() if abs(evm - first.evm_db) > EVM_TOLERANCE_DB]
     if strays or not same:
         sys.exit(f"The comparison is void: {', '.join(strays) or 'two workers'} did not compute the same link.")

@@ -18,12 +18,16 @@ from beambits.solver import Solver
 
 def antennas(folder):
     print("Data phase, ns per vector")
-    for tx, rx in ((32, 5), (1024, 5), (1024, 1024)):
-        graph = fixed_link(folder, tx, rx, frame_length=1 << 21)
-        folded = seconds(lambda graph=graph: graph.run(1), 20) / 2**21
+    sizes, graphs = ((32, 5), (1024, 5), (1024, 1024)), []
+    for tx, rx in sizes:
+        (place := Path(folder) / f"{tx}x{rx}").mkdir()
+        graphs.append(fixed_link(place, tx, rx, frame_length=1 << 22))
+    # In turns, so that a slow moment of the machine hits all alike.
+    folded = np.min([[seconds(lambda g=g: g.run(1), 1) for g in graphs] for _ in range(15)], axis=0) / 2**22
+    for (tx, rx), graph, spent in zip(sizes, graphs, folded, strict=True):
         graph.set({"fold": False, "frame.length": 1 << 14, "frame.calibration": 256})
         plain = seconds(lambda graph=graph: graph.run(1), 2) / 2**14
-        print(f"  {tx:5} x {rx:<5} antennas: {1e9 * folded:6.1f} folded, {1e9 * plain:9.0f} unfolded")
+        print(f"  {tx:5} x {rx:<5} antennas: {1e9 * spent:6.1f} folded, {1e9 * plain:9.0f} unfolded")
 
 
 def stages(folder):

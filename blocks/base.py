@@ -219,7 +219,8 @@ class Block(_Declared):
         """Learn which blocks feed each input, nearest first."""
 
     def _begin(self, frame: Frame) -> None:
-        self.frame, self._rng = frame, None
+        self.frame = frame
+        self._rng = None
         if self._stale:
             self._prepare()
             self._stale = False
@@ -279,7 +280,9 @@ class Block(_Declared):
 
     @property
     def _key(self) -> Key:
-        return (*key_words(self.frame.seed, self.name), self.frame.number, self.frame.stage)
+        seed, number, _, stage = self.frame
+        first, second = key_words(seed, self.name)
+        return first, second, number, stage
 
     def _check(self) -> None:
         """Raise `InputError` if the parameters contradict each other."""

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from copy import deepcopy
 from dataclasses import asdict
 from itertools import takewhile
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,6 +27,8 @@ from beambits.solver import Design, PowerModel
 from beambits.solver.registry import canonical
 
 DEFAULT_FRAMES = 100
+
+_EDITED = attrgetter("_edited")
 
 
 class _Request(Settings):
@@ -200,7 +203,7 @@ class Flowgraph:
         return validate(RunSettings, sections), stage
 
     def _checked(self) -> FrameLoop:
-        if self._loop is None or any(block._edited for block in self.blocks.values()):
+        if self._loop is None or any(map(_EDITED, self.blocks.values())):
             self._loop = None
             with self._located():
                 self._loop = FrameLoop(self.blocks, self._chains, *self._settings())

@@ -1,6 +1,7 @@
 """95 % confidence intervals with the frame as the independent unit."""
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Estimate(NamedTuple):
 CLUSTERED = "a few frames hold most of the bit errors, so the BER may lie above its interval; run more frames"
 
 
+@cache
 def _t(freedom: int) -> float:
     from scipy.special import stdtrit
 
@@ -29,12 +31,15 @@ def _t(freedom: int) -> float:
 
 def _ratio(tops: Any, bottoms: Any, group: int) -> tuple[float, float, int]:
     """Σ tops / Σ bottoms, its standard error over groups of frames, and the degrees of freedom."""
-    value = float(tops.sum() / bottoms.sum())
+    whole = float(bottoms.sum())
+    value = float(tops.sum()) / whole
     groups = len(tops) // group
     if groups < 2 or not math.isfinite(value):
         return value, math.nan, 0
-    residuals = np.add.reduceat(tops - value * bottoms, np.arange(groups) * group)
-    return value, math.sqrt(np.sum(residuals**2) * groups / (groups - 1)) / float(bottoms.sum()), groups - 1
+    residuals = tops - value * bottoms
+    if group > 1:
+        residuals = np.add.reduceat(residuals, np.arange(groups) * group)
+    return value, math.sqrt(residuals.dot(residuals) * groups / (groups - 1)) / whole, groups - 1
 
 
 def mean(values: ArrayLike, group: int = 1) -> Estimate:
@@ -48,8 +53,9 @@ def mean(values: ArrayLike, group: int = 1) -> Estimate:
 def ratio(tops: ArrayLike, bottoms: ArrayLike, group: int = 1) -> Estimate:
     """Σ tops / Σ bottoms over the frames that have both."""
     pairs = np.array([tops, bottoms], float)
-    pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
-    if not pairs[1].sum():
+    if (missing := np.isnan(pairs)).any():
+        pairs = pairs[:, ~missing.any(axis=0)]
+    if not pairs[1].any():
         return Estimate(math.nan)
     value, error, freedom = _ratio(pairs[0], pairs[1], group)
     reach = _t(freedom) * error if freedom else math.nan

@@ -93,10 +93,12 @@ def columns_of(frames: Iterable[FrameResult]) -> dict[str, NDArray[Any]]:
         widths = set(map(len, cells.values()))
         if len(widths) == 1:
             table = _column(cells, total)
-            columns |= {f"{name}_{i}": table[:, i] for i in range(table.shape[1])}
         else:
-            for i in range(max(widths)):
-                columns[f"{name}_{i}"] = _column({r: v[i] for r, v in cells.items() if i < len(v)}, total)
+            kind, shape = np.concatenate(list(cells.values())).dtype, (total, max(widths))
+            table = np.zeros(shape, kind) if kind.kind == "U" else np.full(shape, np.nan)
+            for row, vector in cells.items():
+                table[row, : len(vector)] = vector
+        columns |= {f"{name}_{i}": table[:, i] for i in range(table.shape[1])}
     return columns
 
 
@@ -117,8 +119,9 @@ def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
     # A short last frame counts for its length.
     samples = columns["samples"] if "samples" in columns and columns["samples"].any() else None
 
+    weights = np.ones(len(next(iter(columns.values()), ()))) if samples is None else samples / samples.max()
+
     def mean(values: NDArray[Any]) -> Estimate:
-        weights = np.ones(len(values)) if samples is None else samples / samples.max()
         value, low, high = intervals.ratio(values * weights, weights, group)
         return Estimate(value, 0.0 if low < 0 and not (values < 0).any() else low, high)
 

@@ -123,8 +123,10 @@ class Training:
     def shortfall(self, metrics: dict[str, Any], samples: int) -> tuple[str, ...]:
         """A solver's floor holds in its model, which knows nothing of QAM, estimation errors or users' blocks."""
         floor = self.solver.options.get("min_rate")
+        if not floor:
+            return ()
         scatter = 8 * (metrics["streams_on"] / samples) ** 0.5  # Four standard deviations of a frame's rate.
-        if floor and metrics.get("rate", floor) < 0.99 * floor - scatter:
+        if metrics.get("rate", floor) < 0.99 * floor - scatter:
             return (f"min_rate of {floor:g} bit/s/Hz was missed: the link measured {metrics['rate']:.4g}",)
         return ()
 
@@ -149,4 +151,4 @@ class Training:
             if self._truth and h.any():
                 metrics["estimation_nmse"] = float(np.linalg.norm(self._estimate - h) / np.linalg.norm(h)) ** 2
         assert link.combiner._matrix is not None
-        return h, design._with(w_bb=link.combiner._matrix.conj().T)
+        return h, design._with(w_bb=np.conjugate(link.combiner._matrix.T))

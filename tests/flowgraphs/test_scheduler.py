@@ -168,6 +168,22 @@ def test_a_block_with_memory_keeps_the_run_on_one_worker():
     assert sink.data.shape == (1, 50)
 
 
+def test_measurements_of_changing_length_fill_the_table_whole():
+    class Talker(Block):
+        def process(self, x):
+            return x
+
+        def measure(self):
+            count = self.frame.number + 1
+            return {"words": ["long " * 20] * count, "numbers": [7] * count}
+
+    graph = Flowgraph(frame_length=10)
+    graph.connect(blocks.SymbolSource(), Talker(name="talker"), blocks.NullSink())
+    columns = graph.run(2).columns()
+    assert columns["talker.words_1"].tolist() == ["", "long " * 20]
+    np.testing.assert_array_equal(columns["talker.numbers_1"], [np.nan, 7])
+
+
 @pytest.mark.parametrize(("function", "message"), [(lambda x: x[:1], "returned shape"), (lambda x: x * np.nan, "NaN")])
 def test_a_users_block_that_misbehaves_is_named(function, message):
     with pytest.raises(InputError, match=f"mine.*{message}"):
