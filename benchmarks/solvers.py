@@ -49,22 +49,23 @@ def square(chains, snr_db=10):
     return System(tx_chains=chains, rx_chains=chains, streams=chains, snr_db=snr_db)
 
 
-def time_per_design(solver, channels, system):
-    solver(channels[0], system)
-    return seconds(lambda: [solver(h, system) for h in channels]) / len(channels)
+def times_per_design(solvers, channels, system, rounds):
+    """The best round of each. They take turns, so that a slow moment of the machine hits all alike."""
+    for solver in solvers:
+        solver(channels[0], system)
+    ways = [lambda solver=solver: [solver(h, system) for h in channels] for solver in solvers]
+    return np.min([[seconds(way, 1) for way in ways] for _ in range(rounds)], axis=0) / len(channels)
 
 
 def speed():
     print("Table I size: ms per design, and the speed-up over the cvxpy path")
-    channels, slowest = draws(32, 5, 30), None
-    for name, options in SOLVERS:
-        spent = time_per_design(Solver(name, **options), channels, square(5))
-        slowest = slowest or spent
-        print(f"  {title(name, options):32}{1e3 * spent:8.2f}{slowest / spent:8.0f}x")
+    timings = times_per_design([Solver(name, **options) for name, options in SOLVERS], draws(32, 5, 30), square(5), 10)
+    for (name, options), spent in zip(SOLVERS, timings, strict=True):
+        print(f"  {title(name, options):32}{1e3 * spent:8.2f}{timings[0] / spent:8.0f}x")
     print("Growth, with 8 clusters: ms per design for admm-printed, admm and ee")
     for tx, rx, chains in ((32, 8, 4), (64, 16, 8), (128, 32, 12), (256, 64, 16)):
-        channels = draws(tx, rx, 4, clusters=8)
-        timings = (time_per_design(Solver(name), channels, square(chains)) for name in ("admm-printed", "admm", "ee"))
+        solvers = [Solver(name) for name in ("admm-printed", "admm", "ee")]
+        timings = times_per_design(solvers, draws(tx, rx, 4, clusters=8), square(chains), 5)
         print(f"  {tx:4} x {rx:<3} {chains:3} chains", *(f"{1e3 * spent:8.1f}" for spent in timings))
 
 

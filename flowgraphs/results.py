@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -27,6 +27,7 @@ Columns = Mapping[str, NDArray[Any]]
 COUNTS = ("bit_errors", "bits_sent", "symbol_errors", "symbols_sent")
 _BOOKKEEPING = ("frame", "samples", "lost_samples")
 _IN_DECIBELS = ("evm", "estimation_nmse")
+_PROBED = re.compile(r"(.+\.)(sqnr|aqnm_sqnr|kurtosis)(_\d+)")
 _ALWAYS = ("rate", "power", "energy_efficiency", "ber", "ser", "evm_db", "radiated_power")
 
 
@@ -113,8 +114,32 @@ def _column(cells: dict[int, Any], total: int) -> NDArray[Any]:
     return column
 
 
+def probe_columns(name: str) -> list[str]:
+    """If `name` is a converter probe's SQNR or kurtosis, the three columns of that chain which are pooled."""
+    match = _PROBED.fullmatch(name)
+    return [match[1] + key + match[3] for key in ("sqnr", "aqnm_sqnr", "kurtosis")] if match else []
+
+
+def _pooled(name: str, columns: Columns, mean: Callable[[NDArray[Any]], Estimate]) -> Estimate:
+    """A probe's figure for all the samples together.
+
+    A fine converter clips in few frames, so a mean of the frames' own ratios would hide most of the clipping.
+    """
+    sqnr, assumed, kurtosis = (columns[key] for key in probe_columns(name))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if columns[name] is not kurtosis:
+            value, low, high = 1 / np.array(mean(1 / columns[name]))
+            return Estimate(float(value), float(high), float(low))
+        second = assumed / sqnr  # In units of what AQNM assumes, so that frames with other bits weigh the same.
+        fourth = np.where(second == 0, 0.0, kurtosis * second**2)
+        second_mean, fourth_mean = np.array([mean(second).value, mean(fourth).value])
+        # Linearized, so that the mean is fourth_mean / second_mean² and the scatter is that of this ratio.
+        value, low, high = mean((fourth + 2 * fourth_mean * (1 - second / second_mean)) / second_mean**2)
+    return Estimate(value, max(low, 1.0), high)
+
+
 def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
-    """The mean of each numeric column. Error rates are pooled; EVM and NMSE are averaged, then put in dB."""
+    """The mean of each numeric column. EVM and NMSE are then put in dB; error rates and distortion are pooled."""
     found = {}
     # A short last frame counts for its length.
     samples = columns["samples"] if "samples" in columns and columns["samples"].any() else None
@@ -133,6 +158,8 @@ def estimates_of(columns: Columns, group: int = 1) -> dict[str, Estimate]:
             wrong_bits, bits, wrong_symbols, symbols = (columns[prefix + dot + count] for count in COUNTS)
             pair = (wrong_bits, bits) if key == "ber" else (wrong_symbols, symbols)
             found[name] = intervals.error_rate(*pair, symbols, group)
+        elif (probed := probe_columns(name)) and all(column in columns for column in probed):
+            found[name] = _pooled(name, columns, mean)
         elif key in _IN_DECIBELS:
             found[f"{name}_db"] = mean(values).decibels()
         else:

@@ -45,7 +45,7 @@ def _rows(tables: dict[str, Any]) -> Iterator[tuple[Any, ...]]:
     for end, name, stated in _NMSE:
         if (table := tables.get(f"{end}-convergence")) is not None:
             finals = (table[table["solver"] == solver][f"training.{end}_nmse_19"].min() for solver in _OURS)
-            yield 2, f"Lowest {name} NMSE in dB", stated, *(10 * math.log10(max(x, 1e-30)) for x in finals)
+            yield 2, f"Final {name} NMSE in dB", stated, *(10 * math.log10(max(x, 1e-30)) for x in finals)
     for number, study, at, place, leads in _LEADS:
         for baseline, stated_lead in zip(_BASELINES, leads, strict=True) if study in tables else ():
             ours = (

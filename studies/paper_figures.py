@@ -42,8 +42,8 @@ _FIGURES = {
     3: ("Against SNR", _panels("snr", *_EFFICIENCY, *_RATE)),
     4: ("Against transmit antennas", _panels("tx-antennas", *_EFFICIENCY, *_RATE)),
     5: (
-        "Against receive antennas, and chains of 10 antennas",
-        _panels("rx-antennas", *_EFFICIENCY) + _panels("rx-chains", *_EFFICIENCY),
+        "Against receive antennas, and against the receive chains behind 10 antennas",
+        _panels("rx-antennas", *_EFFICIENCY, *_RATE) + _panels("rx-chains", *_EFFICIENCY, *_RATE),
     ),
     6: ("Against transmit chains", _panels("tx-chains", *_EFFICIENCY, *_RATE)),
     7: ("Bits of the chains that are on", [("gamma-tx", "dac_bits"), ("gamma-rx", "adc_bits")]),
@@ -79,7 +79,7 @@ def paper(
         with figure(root / f"figure-{number}", len(panels) // 2, 2) as drawing:
             for axes, (study, column) in zip(drawing.subplots(len(panels) // 2, 2).flat, panels, strict=True):
                 (_convergence if study.endswith("convergence") else _curves)(axes, tables[study], column)
-            drawing.suptitle(f"{title} ({frames:,} channels per point, 95 % intervals)")
+            drawing.suptitle(f"{title}\n{frames:,} channels per point, 95 % intervals", fontsize="medium")
             add_legend(drawing)
     paper_claims.write(root)
     return tables

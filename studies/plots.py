@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ COLOURS = (
 """Okabe and Ito's colours, which most colour-blind readers can tell apart, and three more."""
 
 _MARKERS, _DASHES = "osD^PXp<>*", ("-", "--", ":", "-.")
+_PANEL_LETTERS = 36
 _BOUND = "No errors: upper bound"
 _STYLE = {
     "font.size": 9,
@@ -130,12 +132,21 @@ def draw(
         drawn = results[y].fillna(results[f"{y}_high"])
         axes.set_ylim(min(drawn.min() / 3, floor) if drawn.min() > 0 else floor, 1)
     if not numeric:
-        axes.set_xticks(range(len(names)), map(literal, names), rotation=30 * (len(names) > 4))
+        _name_ticks(axes, [str(name) for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif log_x:
         axes.set_xscale("log")
     elif results[x].dtype.kind != "f":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _name_ticks(axes: Any, names: list[str]) -> None:
+    """Level and wrapped where each word fits its share of a panel, else slanted."""
+    room = _PANEL_LETTERS // len(names)
+    if all(len(word) <= room for name in names for word in name.split()):
+        axes.set_xticks(range(len(names)), [literal(textwrap.fill(name, room)) for name in names])
+    else:
+        axes.set_xticks(range(len(names)), map(literal, names), rotation=40, ha="right", rotation_mode="anchor")
 
 
 def _entry(axis: str, value: Any) -> str:

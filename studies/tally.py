@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from beambits.blocks.errors import unknown
 from beambits.flowgraphs import intervals
-from beambits.flowgraphs.results import COUNTS, estimates_of
+from beambits.flowgraphs.results import COUNTS, estimates_of, probe_columns
 from beambits.solver.rates import MODELS
 from beambits.studies.jobs import Job
 from beambits.studies.study import Stop
@@ -74,7 +74,7 @@ class Tally:
         if stop.width:
             prefix = stop.metric[: stop.metric.rfind(".") + 1]
             wanted = {"samples", stop.metric, stop.metric.removesuffix("_db"), *(prefix + count for count in COUNTS)}
-            columns = self._columns(wanted)
+            columns = self._columns(wanted.union(probe_columns(stop.metric)))
             estimate = estimates_of(columns, self.job.group).get(stop.metric)
             if stop.metric.endswith(("ber", "ser")) and intervals.rests_on_few_frames(
                 columns.get(prefix + COUNTS[0], [])

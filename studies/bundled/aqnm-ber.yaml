@@ -17,7 +17,7 @@ grid:
   dac.mode, adc.mode: [real, aqnm]
   snr_db: {from: -15, to: 20, step: 5}
 
-stop: {frames: 200}
+stop: {frames: 1000}
 
 plots:
   - {name: ber, x: snr_db, y: ber, panels: modulation}

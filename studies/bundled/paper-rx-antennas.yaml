@@ -1,4 +1,4 @@
-# The paper's Figure 5a: EE against receive antennas.
+# The paper's Figure 5a: EE and rate against receive antennas.
 format: 1
 flowgraph: link
 grid:

@@ -1,5 +1,6 @@
-# The paper's Figure 5b: EE against receive chains.
+# The paper's Figure 5b: EE and rate against receive chains.
 # Table I's 5 receive antennas cannot feed more than 5 chains, so there are 10.
+# Brute force is left out: it refuses more than 8 chains of 1 to 8 bits.
 format: 1
 flowgraph: link
 variables: {rx_antennas: 10}

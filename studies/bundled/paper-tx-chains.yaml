@@ -1,5 +1,6 @@
 # The paper's Figure 6: EE and rate against transmit chains.
 # The streams stay at 5, since there are 5 receive chains.
+# Brute force is left out: it refuses more than 8 chains of 1 to 8 bits.
 format: 1
 flowgraph: link
 grid:

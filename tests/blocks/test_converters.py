@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from beambits import InputError
+from beambits import Flowgraph, InputError, blocks
 from beambits.blocks import Adc, ConverterProbe, Dac
 from beambits.blocks.quantizers import optimal_quantizer
 
@@ -120,3 +120,23 @@ def test_the_probe_reads_the_closed_forms_of_a_one_bit_converter(gaussian):
 def test_bad_parameters_name_their_cause(options, message):
     with pytest.raises(InputError, match=message):
         Dac(**options)(np.ones((2, 4)))
+
+
+@pytest.mark.parametrize("bits", [2, 7])
+def test_a_run_of_short_frames_does_not_hide_rare_clipping_from_the_probe(bits):
+    x = np.linspace(-9, 9, 1_000_001)
+    weights, step = np.exp(-x * x / 2) / np.exp(-x * x / 2).sum(), optimal_quantizer(bits).step
+    y = (np.clip(np.floor(x / step), -(2 ** (bits - 1)), 2 ** (bits - 1) - 1) + 0.5) * step
+    gain = weights @ (x * y)
+    second, fourth = (weights @ (y - gain * x) ** power for power in (2, 4))
+
+    graph = Flowgraph(frame_length=1000)
+    graph.connect(blocks.SymbolSource(name="x", modulation="gaussian"), blocks.Adc(name="adc", bits=bits))
+    graph.connect("adc", blocks.NullSink())
+    graph.add("probe", blocks.ConverterProbe(converter="adc"))
+    found = graph.run(2000).estimates()
+    for name, truth, within in (("sqnr", gain**2 / second, 0.02), ("kurtosis", fourth / second**2, 0.3)):
+        value, low, high = found[f"probe.{name}_0"]
+        assert value == pytest.approx(truth, rel=within)
+        assert abs(value - truth) < high - low
+    assert found["probe.aqnm_sqnr_0"].value == pytest.approx(gain**2 / second, rel=1e-3)
