@@ -24,7 +24,7 @@ class ConverterProbe(Block, type="converter_probe"):
     and of the input; `mean_correlation` and `mean_input_correlation` average them over the pairs. Chains that
     are off or silent read NaN. Used alone, it takes the converter itself and is called on its input and output.
 
-    A run pools the SQNR and the kurtosis over all its samples. From 7 bits on they hang on rare clipping, so one
+    A run pools the SQNR and the kurtosis over all its samples. From 6 bits on they hang on rare clipping, so one
     short frame reads too kindly. Chance alone gives a correlation of about 0.9 / √(samples per frame).
 
     >>> from beambits.blocks import Adc, SymbolSource
