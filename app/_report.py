@@ -64,8 +64,10 @@ def show_result(result: Result, graph: Flowgraph | None, name: str) -> None:
     lines = [*_bit_lines(frames), *_stream_lines(frames, found)]
     if "ber" in found and math.isnan(found["ber"].value) and frames:
         lines.append("Gaussian symbols carry no bits; choose QAM or PSK for a BER.")
-    if frames and frames[-1].blocks.get("training", {}).get("aligned"):
-        lines.append("Each DAC's levels are aligned with an ADC's cells, a gain that the three models leave out.")
+    if aligned := sum(bool(frame.blocks.get("training", {}).get("aligned")) for frame in frames):
+        lines.append(
+            f"{aligned} of {len(frames)} designs align DAC levels with ADC cells, a gain that the models leave out."
+        )
     for line in lines:
         screen.print(line, soft_wrap=True)
     for probe in graph.blocks.values() if graph and frames else ():

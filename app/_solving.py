@@ -43,7 +43,8 @@ def solve(
                 designs.append(design := design.on_grids(system.tx_phase_bits, system.rx_phase_bits))
                 metrics = design_metrics(h, design, system.noise, system.power)
                 bits = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
-                result.frames.append(FrameResult(number, 0, metrics, bits, notes=design.unmet))
+                told = {"training": {"aligned": design.info.get("aligned", False)}}
+                result.frames.append(FrameResult(number, 0, metrics, bits | told, notes=design.unmet))
                 progress(number + 1, len(channels))
     except KeyboardInterrupt:
         tell(f"Interrupted after {len(designs)} of {len(channels)} channels.")

@@ -108,3 +108,10 @@ def test_plugins_add_blocks_and_solvers(cli):
     assert "saturation" in cli("blocks", "amplifier", "--plugin", EXAMPLES / "custom_block.py").stdout
     plugin = ("--plugin", EXAMPLES / "custom_solver.py", "--set=solver=eigenphases", "--set=solver.bits=2")
     assert strict(cli("run", "link", *plugin, "--frames=4", "--workers=2", "--json").stdout)["dac_bits"] == 2
+
+
+def test_solve_says_when_the_models_read_low(cli, rng, tmp_path):
+    np.save(tmp_path / "h.npy", rng.normal(size=(3, 4, 12, 2)) @ [1, 1j] / np.sqrt(2))
+    command = ("solve", "h.npy", "--solver=ee", "--tx-chains=3", "--rx-chains=2", "--streams=2", "--snr-db=20")
+    assert "3 of 3 designs align" in cli(*command, "--out=a.npz").stdout
+    assert "align" not in cli(*command, "--out=b.npz", "--set=align=false").stdout
