@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from beambits.blocks._files import optional, replacing
-from beambits.blocks.errors import FrameLost, InputError
+from beambits.blocks._planes import Samples
+from beambits.blocks.errors import BeambitsWarning, FrameLost, InputError
 from beambits.blocks.io.raw import FileSink, check_finite
 from beambits.blocks.parameters import FilePath, Positive, param
 from beambits.blocks.vectors import Recording
@@ -57,7 +58,8 @@ class SigmfSource(Recording, type="sigmf_source"):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DeprecationWarning)
-                recording = self._parse(sigmf, path) if path == meta else sigmf.fromfile(path, not self.verify)
+                archived = path != meta
+                recording, cut = (sigmf.fromfile(path, not self.verify), False) if archived else self._parse(path)
             samples, notes = recording.sample_count, recording.get_annotations()
         except Exception as error:  # The package lets JSON, key and schema errors through as they are.
             raise InputError(
@@ -65,6 +67,9 @@ class SigmfSource(Recording, type="sigmf_source"):
             ) from None
         if not samples or (recording.data_file is None and recording.data_buffer is None):
             raise InputError(f"{path}: the recording has no samples; is {data.name} beside it?", ("path",))
+        if cut:
+            message = f"{path}: the recording was never closed, so its last samples may be zeros in place of signal"
+            warnings.warn(message, BeambitsWarning, stacklevel=2)
         self._gaps = [
             (note["core:sample_start"], note["core:sample_count"])
             for note in notes
@@ -72,15 +77,17 @@ class SigmfSource(Recording, type="sigmf_source"):
         ]
         return recording
 
-    def _parse(self, sigmf: Any, path: Path) -> Any:
+    def _parse(self, path: Path) -> tuple[Any, bool]:
+        """The recording, and whether it is one of ours that lacks its closing checksum. Loading fills that in."""
         # From bytes, the JSON reader knows byte-order marks and UTF-16. Only free text can be in a code page.
-        raw = path.read_bytes()
+        sigmf, raw = _sigmf(), path.read_bytes()
         metadata = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
         channels = metadata["global"].get("core:num_channels", 1)
         if type(channels) is not int:
             raise ValueError(f"core:num_channels must be a whole number, not {channels!r}")
+        cut = metadata["global"].get("core:recorder") == "beambits" and "core:sha512" not in metadata["global"]
         data = sigmf.sigmffile.get_dataset_filename_from_metadata(path, metadata)
-        return sigmf.SigMFFile(metadata=metadata, data_file=data, skip_checksum=not self.verify)
+        return sigmf.SigMFFile(metadata=metadata, data_file=data, skip_checksum=not self.verify), cut
 
     def shape(self) -> tuple[int, ...]:
         return (int(self._recording().get_global_field("core:num_channels", 1)),)
@@ -120,6 +127,12 @@ class SigmfSink(FileSink, type="sigmf_sink"):
         self._describe()
         return file
 
+    def process(self, x: Samples) -> None:
+        # A kill can cut a write inside a sample, and the sigmf package refuses such a file. Resizing is atomic.
+        self._file = self._file or self._create()
+        self._file.truncate((self._written + x.shape[1]) * self._codec.item_bytes)
+        super().process(x)
+
     def _finish(self, number: int, lost: bool) -> None:
         self._annotations.append(
             {
@@ -136,6 +149,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
 
     def close(self) -> None:
         if self._file:
+            self._file.truncate(self._written * self._codec.item_bytes)
             super().close()
             self._describe(_sigmf().hashing.calculate_sha512(self._files()[0]) if self._written else None)
 

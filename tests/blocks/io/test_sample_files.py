@@ -1,4 +1,6 @@
+import io
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -114,6 +116,28 @@ def test_a_recording_is_valid_after_an_interrupt(spawn, wait_until, tmp_path, st
     assert not subprocess.run([sys.executable, "-m", "sigmf.validate", meta]).returncode
     recording = sigmf.fromfile(meta)
     assert stop == signal.SIGKILL or recording.sample_count == 50_000 * len(recording.get_annotations())
+
+
+@pytest.mark.parametrize("part", [0, 8])
+def test_a_write_that_is_cut_inside_a_sample_leaves_a_valid_recording(gaussian, monkeypatch, tmp_path, part):
+    class Failing(io.FileIO):
+        def write(self, data):
+            if not self.tell():
+                return super().write(data)
+            super().write(data[:part])
+            shutil.copytree(tmp_path / "closed", tmp_path / "killed")
+            raise OSError("the disk is full")
+
+    monkeypatch.setattr("beambits.blocks.io.raw.FileIO", Failing)
+    graph, x = Flowgraph(frame_length=100), gaussian(3, 200)
+    graph.connect(blocks.VectorSource(data=x), SigmfSink(path=tmp_path / "closed" / "x"))
+    with pytest.raises(OSError, match="disk is full"):
+        graph.run()
+    closed, killed = (sigmf.fromfile(tmp_path / name / "x.sigmf-meta").read_samples() for name in ("closed", "killed"))
+    np.testing.assert_allclose(closed.T, x[:, :100], rtol=1e-6)
+    np.testing.assert_array_equal(killed[:100], closed)
+    with pytest.warns(BeambitsWarning, match="never closed"):
+        SigmfSource(path=tmp_path / "killed" / "x")(100)
 
 
 def test_a_sink_spares_its_graphs_own_files_and_waits_for_its_first_samples(gaussian, tmp_path):
