@@ -23,7 +23,7 @@ if __name__ == "__main__":
             blocks.LinkMeter(name="meter"),
         )
         graph.connect("source -> meter.reference")
-        summary = graph.run(max(4, round(4000 / tail / STREAMS / LENGTH)), workers=cores()).summary()
+        summary = graph.run(max(4, round(5000 / tail / STREAMS / LENGTH)), workers=cores()).summary()
         errors, bits = summary["bit_errors"], summary["bits_sent"]
         worst = min(worst, chance := binomtest(errors, bits, tail).pvalue)
         print(f"{tail:8.0e}{bits:10.1e}{errors:10}{bits * tail:10.0f}{errors / bits / tail:8.4f}{chance:9.3f}")
