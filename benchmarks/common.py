@@ -61,6 +61,11 @@ def seconds(action, repeats=3):
     return min(timings)
 
 
+def in_turns(actions, rounds):
+    """The best timing of each action. They take turns, so that a slow moment of the machine hits all alike."""
+    return np.min([[seconds(action, 1) for action in actions] for _ in range(rounds)], axis=0)
+
+
 @contextmanager
 def one_core():
     """Child processes and their threads inherit the pinning."""

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import BITS, SNR_DB, fixed_link, machine, one_core, seconds
+from common import BITS, SNR_DB, fixed_link, in_turns, machine, one_core, seconds
 
 from beambits.blocks.quantizers import optimal_quantizer
 
@@ -89,7 +89,7 @@ def main():
         results = {}
         ways = [lambda n=n: results.update({n: graph.run(SHARED_FRAMES, workers=n)}) for n in (1, 2)]
         ways.append(lambda: apart(graph, SHARED_FRAMES))
-        one, two, ceiling = np.min([[seconds(way, 1) for way in ways] for _ in range(ROUNDS)], axis=0)
+        one, two, ceiling = in_turns(ways, ROUNDS)
     ours = max(speeds["beambits"])
     print(f"{'One core':30}{'M vectors/s':>12}{'EVM, dB':>10}{'beambits is':>13}")
     for name, values in speeds.items():

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from common import fixed_link, machine, seconds
+from common import fixed_link, in_turns, machine, seconds
 from numba.core.dispatcher import Dispatcher
 
 import beambits
@@ -22,8 +22,7 @@ def antennas(folder):
     for tx, rx in sizes:
         (place := Path(folder) / f"{tx}x{rx}").mkdir()
         graphs.append(fixed_link(place, tx, rx, frame_length=1 << 22))
-    # In turns, so that a slow moment of the machine hits all alike.
-    folded = np.min([[seconds(lambda g=g: g.run(1), 1) for g in graphs] for _ in range(15)], axis=0) / 2**22
+    folded = in_turns([lambda graph=graph: graph.run(1) for graph in graphs], 15) / 2**22
     for (tx, rx), graph, spent in zip(sizes, graphs, folded, strict=True):
         graph.set({"fold": False, "frame.length": 1 << 14, "frame.calibration": 256})
         plain = seconds(lambda graph=graph: graph.run(1), 2) / 2**14

@@ -10,7 +10,7 @@ import itertools
 import runpy
 
 import numpy as np
-from common import machine, seconds
+from common import in_turns, machine
 
 from beambits import System
 from beambits.blocks import ClusteredChannel
@@ -50,11 +50,10 @@ def square(chains, snr_db=10):
 
 
 def times_per_design(solvers, channels, system, rounds):
-    """The best round of each. They take turns, so that a slow moment of the machine hits all alike."""
     for solver in solvers:
         solver(channels[0], system)
     ways = [lambda solver=solver: [solver(h, system) for h in channels] for solver in solvers]
-    return np.min([[seconds(way, 1) for way in ways] for _ in range(rounds)], axis=0) / len(channels)
+    return in_turns(ways, rounds) / len(channels)
 
 
 def speed():

@@ -34,7 +34,6 @@ class Converter(Block):
     codes: bool = param(False, "Add the output `codes`: each rail's two's complement code")
 
     independent_frames = True
-    _settled: Any = None
     _deviations: Any = None  # Of each chain's input rails, from training.
 
     @property
@@ -77,13 +76,12 @@ class Converter(Block):
         assert self.widths
         self._bits = tuple(per_channel(self.bits, self.widths[0], "bits"))
         self._table = _conversion.table(self._bits, self.quantizer)
-        if self._settled is not self._given:  # Under a training stage only the bits change from frame to frame.
-            self._settled, self._fixed = self._given, self.full_scale
-            self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
-            self._headroom = 10 ** (self.backoff_db / 20)
-            self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
-            self._modelled = self.mode == "aqnm"
-            self._simple = self.quantizer != "lloyd-max" and not self.agc and not self.codes
+        self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
+        self._headroom = 10 ** (self.backoff_db / 20)
+        self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
+        self._modelled = self.mode == "aqnm"
+        self._simple = self.quantizer != "lloyd-max" and not self.agc and not self.codes
+        self._fixed = self.full_scale
         if self._deviations is None or len(self._deviations) != len(self._bits):
             self._deviations = np.zeros(len(self._bits))
         if not (self.frame.stage and self._trainable()):  # Otherwise training is about to set them.

@@ -23,15 +23,9 @@ class Linear(Block):
     _deviation: float = 0.0
     _energy: float = 0.0
     _samples: int = 0
-    _single: tuple[Matrix, Any] | None = None
     _alone: "Product | None" = None
 
     def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
-        if self._matrix is not None and not (self._deviation or self._metered):
-            if self._single is None or self._single[0] is not self._matrix:
-                self._single = (self._matrix, _mixing.single(self._matrix, 1.0))
-            _mixing.multiply(self._single[1], inputs[0], outputs[0], count)
-            return
         if self._alone is None:
             self._alone = Product([self])
         self._alone.work(inputs, outputs, start, count)

@@ -7,7 +7,6 @@ from contextlib import ExitStack, closing, contextmanager
 from copy import deepcopy
 from dataclasses import asdict
 from itertools import takewhile
-from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,8 +26,6 @@ from beambits.solver import Design, PowerModel
 from beambits.solver.registry import canonical
 
 DEFAULT_FRAMES = 100
-
-_EDITED = attrgetter("_edited")
 
 
 class _Request(Settings):
@@ -203,7 +200,7 @@ class Flowgraph:
         return validate(RunSettings, sections), stage
 
     def _checked(self) -> FrameLoop:
-        if self._loop is None or any(map(_EDITED, self.blocks.values())):
+        if self._loop is None or any(block._edited for block in self.blocks.values()):
             self._loop = None
             with self._located():
                 self._loop = FrameLoop(self.blocks, self._chains, *self._settings())

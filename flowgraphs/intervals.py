@@ -55,7 +55,7 @@ def ratio(tops: ArrayLike, bottoms: ArrayLike, group: int = 1) -> Estimate:
     pairs = np.array([tops, bottoms], float)
     if (missing := np.isnan(pairs)).any():
         pairs = pairs[:, ~missing.any(axis=0)]
-    if not pairs[1].any():
+    if not pairs[1].sum():
         return Estimate(math.nan)
     value, error, freedom = _ratio(pairs[0], pairs[1], group)
     reach = _t(freedom) * error if freedom else math.nan

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from beambits.blocks._linalg import conjugate_transpose
 from beambits.blocks._planes import Matrix
 from beambits.blocks.base import Frame
 from beambits.blocks.channel import Channel
@@ -151,4 +152,4 @@ class Training:
             if self._truth and h.any():
                 metrics["estimation_nmse"] = float(np.linalg.norm(self._estimate - h) / np.linalg.norm(h)) ** 2
         assert link.combiner._matrix is not None
-        return h, design._with(w_bb=np.conjugate(link.combiner._matrix.T))
+        return h, design._with(w_bb=conjugate_transpose(link.combiner._matrix))
