@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.beambits-ready
-PACKAGES := studies flowgraphs solver blocks
+PACKAGES := studies flowgraphs solver blocks core
 
 .PHONY: run test lint types docs benchmark clean
 
@@ -19,7 +19,7 @@ lint: $(READY)
 # mypy does not follow package_dir, so it reads the package through a tree of links.
 types: $(READY)
 	rm -rf build/typed && mkdir -p build/typed/beambits
-	ln -s $(CURDIR)/app/*.py $(addprefix $(CURDIR)/,$(PACKAGES)) build/typed/beambits/
+	ln -s $(CURDIR)/app/[a-z]* $(CURDIR)/app/__*.py $(addprefix $(CURDIR)/,$(PACKAGES)) build/typed/beambits/
 	MYPYPATH=build/typed $(BIN)/mypy -p beambits
 
 docs: $(READY)

@@ -11,13 +11,15 @@ The names below load on first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from beambits.core.released import keep_old_paths
+
 if TYPE_CHECKING:
     from beambits.blocks import Block as Block
-    from beambits.blocks.errors import BeambitsError as BeambitsError
-    from beambits.blocks.errors import BeambitsWarning as BeambitsWarning
-    from beambits.blocks.errors import DeviceError as DeviceError
-    from beambits.blocks.errors import FrameLost as FrameLost
-    from beambits.blocks.errors import InputError as InputError
+    from beambits.core.errors import BeambitsError as BeambitsError
+    from beambits.core.errors import BeambitsWarning as BeambitsWarning
+    from beambits.core.errors import DeviceError as DeviceError
+    from beambits.core.errors import FrameLost as FrameLost
+    from beambits.core.errors import InputError as InputError
     from beambits.flowgraphs import Flowgraph as Flowgraph
     from beambits.flowgraphs import load as load
     from beambits.solver import Design as Design
@@ -27,11 +29,13 @@ if TYPE_CHECKING:
     from beambits.solver import solve as solve
     from beambits.studies import sweep as sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+keep_old_paths()
 
 _HOMES = {
     "blocks": ("Block",),
-    "blocks.errors": ("BeambitsError", "BeambitsWarning", "DeviceError", "FrameLost", "InputError"),
+    "core.errors": ("BeambitsError", "BeambitsWarning", "DeviceError", "FrameLost", "InputError"),
     "flowgraphs": ("Flowgraph", "load"),
     "solver": ("Design", "PowerModel", "System", "register_solver", "solve"),
     "studies": ("sweep",),

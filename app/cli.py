@@ -57,10 +57,10 @@ def run(
     plugins: Plugins = None,
 ) -> None:
     """Simulate a flowgraph frame by frame."""
-    from beambits import _running
+    from beambits.commands import running
 
-    graph = _running.load_graph(flowgraph, settings, plugins, seed)
-    raise typer.Exit(_running.run(graph, flowgraph, frames, workers, as_json, out, save_designs))
+    graph = running.load_graph(flowgraph, settings, plugins, seed)
+    raise typer.Exit(running.run(graph, flowgraph, frames, workers, as_json, out, save_designs))
 
 
 @app.command()
@@ -83,11 +83,11 @@ def solve(
     plugins: Plugins = None,
 ) -> None:
     """Design the link for each channel in a file."""
-    from beambits import _solving
+    from beambits.commands import solving
 
     sizes = {"tx_chains": tx_chains, "rx_chains": rx_chains, "streams": streams, "snr_db": snr_db}
     reading = {"variable": variable, "axes": axes, "normalize": normalize}
-    raise typer.Exit(_solving.solve(channels, reading, select, sizes, solver, settings, plugins, out))
+    raise typer.Exit(solving.solve(channels, reading, select, sizes, solver, settings, plugins, out))
 
 
 @app.command()
@@ -99,9 +99,9 @@ def sweep(
     plugins: Plugins = None,
 ) -> None:
     """Run a study: a flowgraph over a grid of settings and solvers."""
-    from beambits import _sweeping
+    from beambits.commands import sweeping
 
-    raise typer.Exit(_sweeping.sweep(study, out, workers, scheduler, plugins))
+    raise typer.Exit(sweeping.sweep(study, out, workers, scheduler, plugins))
 
 
 @app.command()
@@ -113,17 +113,18 @@ def paper(
     scheduler: Cluster = None,
 ) -> None:
     """Regenerate the experiments of the paper's Figures 2 to 10."""
-    from beambits import _sweeping
+    from beambits.commands import sweeping
 
-    raise typer.Exit(_sweeping.paper(figures, out, frames, workers, scheduler))
+    raise typer.Exit(sweeping.paper(figures, out, frames, workers, scheduler))
 
 
 @app.command()
 def check(flowgraph: Source, settings: Settings = None, plugins: Plugins = None) -> None:
     """Validate a flowgraph and show it. Nothing runs."""
-    from beambits import _report, _running
+    from beambits.commands import running
+    from beambits.terminal import report
 
-    _report.show_graph(_running.load_graph(flowgraph, settings, plugins), flowgraph)
+    report.show_graph(running.load_graph(flowgraph, settings, plugins), flowgraph)
 
 
 @app.command()
@@ -133,10 +134,10 @@ def blocks(
     plugins: Plugins = None,
 ) -> None:
     """List the block types, or describe one."""
-    from beambits import _reference, _running
+    from beambits.commands import reference, running
 
-    _running.load_plugins(plugins)
-    _reference.show(kind, markdown)
+    running.load_plugins(plugins)
+    reference.show(kind, markdown)
 
 
 @app.command()
@@ -146,9 +147,9 @@ def new(
     ] = None,
 ) -> None:
     """Copy a bundled flowgraph or study here, to edit."""
-    from beambits import _reference
+    from beambits.commands import reference
 
-    _reference.copy_bundled(name)
+    reference.copy_bundled(name)
 
 
 @app.command()
@@ -176,7 +177,7 @@ def main() -> None:
     atexit.register(gc.freeze)
     # The matrices are small: BLAS threads would only slow the start and crowd the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from beambits._messages import explained
+    from beambits.terminal.messages import explained
 
     with explained():
         app(prog_name="beambits")

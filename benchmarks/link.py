@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 from common import BITS, SNR_DB, fixed_link, in_turns, machine, one_core, seconds
 
-from beambits.blocks.quantizers import optimal_quantizer
+from beambits.core.quantizers import optimal_quantizer
 
 PEERS = (
     ("NumPy", "numpy", "with_numpy.py", ()),

@@ -15,10 +15,11 @@ from common import in_turns, machine
 from beambits import System
 from beambits.blocks import ClusteredChannel
 from beambits.blocks.io import read_channels
-from beambits.flowgraphs.workers import computing
-from beambits.solver import Solver, _climb
-from beambits.solver._search import Search
+from beambits.flowgraphs.running.workers import computing
+from beambits.solver import Solver
 from beambits.solver.design import ARRAYS
+from beambits.solver.ee import climb
+from beambits.solver.ee.search import Search
 
 SOLVERS = (
     ("admm-printed", {}),
@@ -75,7 +76,7 @@ def efficiency(design, system):
 def exhaustive(h, system, most_bits):
     """Every allocation at both ends, with beams and baseband optimized for each from three starts."""
     allowed = list(range(most_bits + 1))
-    search, best = Search(h, system, (allowed, allowed), (_climb.EFFICIENCY, 0.0, np.inf)), 0.0
+    search, best = Search(h, system, (allowed, allowed), (climb.EFFICIENCY, 0.0, np.inf)), 0.0
     rng = np.random.default_rng(0)
     for tx, rx in itertools.product(range(1, system.tx_chains + 1), range(1, system.rx_chains + 1)):
         for aligned in (False, True)[: 1 + (tx == rx <= system.streams)]:

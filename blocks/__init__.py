@@ -1,21 +1,25 @@
 """Streaming blocks. Each works alone on an array of shape (channels, samples), or in a flowgraph."""
 
-from beambits.blocks.adder import Adder
-from beambits.blocks.awgn import Awgn
-from beambits.blocks.base import Block
-from beambits.blocks.channel import MatrixChannel
-from beambits.blocks.clustered_channel import ClusteredChannel
-from beambits.blocks.combiner import Combiner
-from beambits.blocks.converter_probe import ConverterProbe
-from beambits.blocks.converters import Adc, Dac
-from beambits.blocks.function import Function
-from beambits.blocks.link_meter import LinkMeter
-from beambits.blocks.parameters import param
-from beambits.blocks.phase_shifters import RxPhaseShifters, TxPhaseShifters
-from beambits.blocks.precoder import Precoder
-from beambits.blocks.symbol_source import SymbolSource
-from beambits.blocks.vectors import NullSink, Probe, VectorSink, VectorSource
+from beambits.blocks.arrays.phase_shifters import RxPhaseShifters, TxPhaseShifters
+from beambits.blocks.baseband.adder import Adder
+from beambits.blocks.baseband.combiner import Combiner
+from beambits.blocks.baseband.function import Function
+from beambits.blocks.baseband.precoder import Precoder
+from beambits.blocks.channels.awgn import Awgn
+from beambits.blocks.channels.channel import MatrixChannel
+from beambits.blocks.channels.clustered import ClusteredChannel
+from beambits.blocks.contract.block import Block
+from beambits.blocks.converters.banks import Adc, Dac
+from beambits.blocks.meters.converter_probe import ConverterProbe
+from beambits.blocks.meters.link_meter import LinkMeter
+from beambits.blocks.meters.probe import Probe
+from beambits.blocks.meters.sinks import NullSink, VectorSink
+from beambits.blocks.sources.recording import VectorSource
+from beambits.blocks.sources.symbol_source import SymbolSource
+from beambits.core.parameters import param
+from beambits.core.released import old_names
 
+__getattr__ = old_names(__name__)
 __all__ = [
     "Adc",
     "Adder",

@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any, Self
 
 from beambits.blocks import Block, Function
-from beambits.blocks._files import replacing
-from beambits.blocks._validation import Settings, Whole, validate
-from beambits.blocks.errors import BeambitsWarning, InputError, unknown
-from beambits.flowgraphs import saving
-from beambits.flowgraphs._yaml import Document, Key
-from beambits.flowgraphs.frames import FrameLoop
-from beambits.flowgraphs.results import FrameResult, Result
+from beambits.core.errors import BeambitsWarning, InputError, unknown
+from beambits.core.files import replacing
+from beambits.core.validation import Settings, Whole, validate
+from beambits.flowgraphs.files import saving
+from beambits.flowgraphs.files.document import Document, Key
+from beambits.flowgraphs.files.template import Template, address, assign
+from beambits.flowgraphs.results.result import FrameResult, Result
+from beambits.flowgraphs.running.frames import FrameLoop
+from beambits.flowgraphs.running.workers import computing, run_parallel
 from beambits.flowgraphs.settings import MAX_BLOCKS, MAX_FRAMES, Count, RunSettings, TrainingSettings
-from beambits.flowgraphs.template import Template, address, assign
 from beambits.flowgraphs.wiring import split_chain
-from beambits.flowgraphs.workers import computing, run_parallel
 from beambits.solver import Design, PowerModel
 from beambits.solver.registry import canonical
 

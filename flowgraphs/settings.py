@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, create_model
 
-from beambits.blocks._validation import Real, Settings, Whole
-from beambits.blocks.parameters import PhaseBits, Width, spelled
+from beambits.core.parameters import PhaseBits, Width, spelled
+from beambits.core.validation import Real, Settings, Whole
 from beambits.solver import PowerModel
 
 FORMAT = 1

@@ -7,8 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from beambits.blocks import Block, ConverterProbe
-from beambits.blocks._validation import MAX_WIDTH
-from beambits.blocks.errors import InputError, unknown
+from beambits.core.errors import InputError, unknown
+from beambits.core.validation import MAX_WIDTH
 
 Port = tuple[str, int]
 """A block's name and the number of one of its outputs."""

@@ -1,13 +1,15 @@
 """Pure functions from a channel to a `Design`, and the rate and power models that judge one."""
 
+from beambits.core.released import old_names
 from beambits.solver.design import Design, System
 from beambits.solver.export import export_designs
 from beambits.solver.power import PowerModel
-from beambits.solver.rates import predict_rates
+from beambits.solver.rates.models import predict_rates
 from beambits.solver.registry import Solver, register_solver, solve, solver_names
 from beambits.solver.storage import load_designs, save_designs
 from beambits.solver.water_filling import water_fill
 
+__getattr__ = old_names(__name__)
 __all__ = [
     "Design",
     "PowerModel",

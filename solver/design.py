@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beambits.blocks._jit import kernel
-from beambits.blocks._planes import Matrix
-from beambits.blocks._validation import Settings, validate
-from beambits.blocks.errors import InputError
-from beambits.blocks.parameters import Decibels, PhaseBits, Width
-from beambits.blocks.phase_shifters import snap
-from beambits.blocks.quantizers import MAX_BITS
+from beambits.core.arrays import Matrix
+from beambits.core.compiled.jit import kernel
+from beambits.core.errors import InputError
+from beambits.core.parameters import Decibels, PhaseBits, Width
+from beambits.core.phases import snap
+from beambits.core.quantizers import MAX_BITS
+from beambits.core.validation import Settings, validate
 from beambits.solver.power import PowerModel
 
 MATRICES = ("f_rf", "f_bb", "w_rf", "w_bb")

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from beambits.blocks._planes import Matrix
-from beambits.solver.baselines import steering_grid
+from beambits.core.arrays import Matrix
+from beambits.solver.baselines.fixed_bits import steering_grid
 
 _OVERSAMPLING = 8
 _MAX_PATHS = 40

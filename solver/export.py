@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beambits.blocks._files import replacing
-from beambits.blocks._planes import Matrix
-from beambits.blocks._tables import write_csv
-from beambits.blocks._validation import Settings, validate
-from beambits.blocks.errors import InputError
-from beambits.blocks.parameters import Decibels, PhaseBits
-from beambits.blocks.phase_shifters import phase_words, snap
-from beambits.blocks.quantizers import optimal_quantizer
+from beambits.core.arrays import Matrix
+from beambits.core.errors import InputError
+from beambits.core.files import replacing
+from beambits.core.parameters import Decibels, PhaseBits
+from beambits.core.phases import phase_words, snap
+from beambits.core.quantizers import optimal_quantizer
+from beambits.core.tables import write_csv
+from beambits.core.validation import Settings, validate
 from beambits.solver.design import Design
-from beambits.solver.rates import dac_output
+from beambits.solver.rates.models import dac_output
 
 FORMAT = 1
 

@@ -6,8 +6,8 @@ from math import isfinite
 from numbers import Real
 from typing import Any
 
-from beambits.blocks._validation import brief
-from beambits.blocks.errors import InputError
+from beambits.core.errors import InputError
+from beambits.core.validation import brief
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,21 +9,21 @@ from typing import Any, TypeVar, get_type_hints
 from numpy.typing import ArrayLike
 from pydantic import create_model
 
-from beambits.blocks._validation import Settings, validate
-from beambits.blocks.errors import InputError, unknown
+from beambits.core.errors import InputError, unknown
+from beambits.core.validation import Settings, validate
 from beambits.solver.design import Design, System, as_matrix
 
 Function = TypeVar("Function", bound=Callable[..., Design])
 
 BUILT_IN = {
-    "ee": "ee",
-    "admm": "admm",
-    "admm-printed": "admm_printed",
-    "uniform": "admm",
-    "digital": "baselines",
-    "brute-force": "brute_force",
-    "omp": "baselines",
-    "altmin": "baselines",
+    "ee": "ee.joint",
+    "admm": "paper.admm",
+    "admm-printed": "paper.admm_printed",
+    "uniform": "paper.admm",
+    "digital": "baselines.fixed_bits",
+    "brute-force": "paper.brute_force",
+    "omp": "baselines.fixed_bits",
+    "altmin": "baselines.fixed_bits",
 }
 _added: dict[str, Callable[..., Design]] = {}
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beambits.blocks._files import replacing
-from beambits.blocks._planes import Matrix
-from beambits.blocks.errors import InputError
+from beambits.core.arrays import Matrix
+from beambits.core.errors import InputError
+from beambits.core.files import replacing
 from beambits.solver.design import ARRAYS, Design
 
 FORMAT = 1

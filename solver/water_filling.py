@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beambits.blocks._planes import Matrix
-from beambits.blocks.errors import InputError
+from beambits.core.arrays import Matrix
+from beambits.core.errors import InputError
 
 
 def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:

@@ -11,10 +11,10 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from beambits.blocks._files import optional
-from beambits.blocks.errors import BeambitsError, InputError
-from beambits.flowgraphs import plugins
-from beambits.flowgraphs.workers import cores, worker_pool
+from beambits.core.errors import BeambitsError, InputError
+from beambits.core.files import optional
+from beambits.flowgraphs.files import plugins
+from beambits.flowgraphs.running.workers import cores, worker_pool
 from beambits.studies.jobs import Job, Luggage, pack, run_batch
 
 Outcome = NDArray[Any] | str

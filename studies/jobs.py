@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.blocks import Block, LinkMeter, SymbolSource
-from beambits.blocks.errors import BeambitsWarning, InputError
 from beambits.blocks.io import Device, FileSink, SigmfSource, ZmqSink, ZmqSource
-from beambits.flowgraphs import loader, plugins, saving
-from beambits.flowgraphs._yaml import Document
+from beambits.core.errors import BeambitsWarning, InputError
+from beambits.flowgraphs.files import loader, plugins, saving
+from beambits.flowgraphs.files.document import Document
 from beambits.studies.study import Point, Study
 
 _BATCH_SAMPLES = 1 << 21

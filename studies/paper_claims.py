@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from beambits.blocks._tables import write_csv
+from beambits.core.tables import write_csv
 from beambits.studies.tables import read_results
 
 _BASELINES = ("hybrid 1-bit", "hybrid 8-bit", "digital 8-bit")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beambits.blocks.errors import InputError
+from beambits.core.errors import InputError
 from beambits.studies import paper_claims
 from beambits.studies.plots import COLOURS, add_legend, draw, figure
 from beambits.studies.study import BUNDLED, Study

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._files import replacing
-from beambits.blocks.errors import BeambitsWarning, unknown
+from beambits.core.errors import BeambitsWarning, unknown
+from beambits.core.files import replacing
 from beambits.studies.labels import label, name_and_unit
 from beambits.studies.study import Plot, Study
 

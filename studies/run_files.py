@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._files import replacing
-from beambits.blocks._tables import write_csv
+from beambits.core.files import replacing
+from beambits.core.tables import write_csv
 from beambits.flowgraphs import Result
-from beambits.solver.rates import MODELS
+from beambits.solver.rates.models import MODELS
 from beambits.studies.labels import label
 from beambits.studies.plots import COLOURS, figure, literal
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.blocks._files import replacing
-from beambits.blocks.errors import InputError
-from beambits.flowgraphs._yaml import dump_yaml, read_yaml
+from beambits.core.errors import InputError
+from beambits.core.files import replacing
+from beambits.flowgraphs.files.document import dump_yaml, read_yaml
 
 MANIFEST = "resolved-study.yaml"
 

@@ -9,14 +9,15 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
-from beambits.blocks._validation import Real, Settings, Whole, brief, validate
-from beambits.blocks.errors import InputError, unknown
-from beambits.blocks.parameters import Positive
-from beambits.flowgraphs import Flowgraph, loader, saving
-from beambits.flowgraphs._yaml import Document, Key, read_yaml
-from beambits.flowgraphs.plugins import load_installed
+from beambits.core.errors import InputError, unknown
+from beambits.core.parameters import Positive
+from beambits.core.validation import Real, Settings, Whole, brief, validate
+from beambits.flowgraphs import Flowgraph
+from beambits.flowgraphs.files import loader, saving
+from beambits.flowgraphs.files.document import Document, Key, read_yaml
+from beambits.flowgraphs.files.plugins import load_installed
+from beambits.flowgraphs.files.template import Template, address
 from beambits.flowgraphs.settings import Count, Name, Seed
-from beambits.flowgraphs.template import Template, address
 from beambits.solver import solver_names
 from beambits.solver.registry import canonical, option_names
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beambits.blocks.errors import BeambitsWarning, InputError
-from beambits.flowgraphs.saving import versions
+from beambits.core.errors import BeambitsWarning, InputError
+from beambits.flowgraphs.files.saving import versions
 from beambits.studies import store, tables
 from beambits.studies.executors import executor
 from beambits.studies.jobs import Job, fingerprint, plan

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from beambits.blocks._files import replacing
-from beambits.blocks._tables import write_csv
-from beambits.blocks.errors import InputError
-from beambits.flowgraphs import intervals
-from beambits.flowgraphs._yaml import read_yaml
+from beambits.core.errors import InputError
+from beambits.core.files import replacing
+from beambits.core.tables import write_csv
+from beambits.flowgraphs.files.document import read_yaml
+from beambits.flowgraphs.results import intervals
 from beambits.studies.store import MANIFEST
 from beambits.studies.study import FORMAT, Study
 from beambits.studies.tally import Tally

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.blocks.errors import unknown
-from beambits.flowgraphs import intervals
-from beambits.flowgraphs.results import COUNTS, estimates_of, probe_columns
-from beambits.solver.rates import MODELS
+from beambits.core.errors import unknown
+from beambits.flowgraphs.results import intervals
+from beambits.flowgraphs.results.result import COUNTS, estimates_of, probe_columns
+from beambits.solver.rates.models import MODELS
 from beambits.studies.jobs import Job
 from beambits.studies.study import Stop
 

@@ -1,6 +1,7 @@
 """Promises about the code base itself."""
 
 import ast
+import configparser
 import doctest
 import importlib
 import pkgutil
@@ -13,7 +14,7 @@ import pytest
 import beambits
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["blocks", "solver", "flowgraphs", "studies", "app"]
+LAYERS = ["core", "solver", "blocks", "flowgraphs", "studies", "app"]
 
 
 def modules():
@@ -46,3 +47,11 @@ def test_the_public_face_is_lazy_and_whole():
 
 def test_the_block_reference_is_current(cli):
     assert cli("blocks", "--markdown").stdout == (ROOT / "docs" / "blocks.md").read_text("utf-8"), "run make docs"
+
+
+def test_every_folder_of_source_is_installed():
+    folders = (path.parent.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("__init__.py"))
+    names = {".".join(["beambits", *(part for part in folder.parts if part != "app")]) for folder in folders}
+    settings = configparser.ConfigParser()
+    settings.read(ROOT / "setup.cfg")
+    assert set(settings["options"]["packages"].split()) == names

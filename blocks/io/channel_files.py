@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._planes import Matrix
-from beambits.blocks._validation import MAX_WIDTH, Whole
-from beambits.blocks.channel import Channel
-from beambits.blocks.errors import BeambitsWarning, InputError, unknown
-from beambits.blocks.io._arrays import Stored, stored_arrays
-from beambits.blocks.parameters import FilePath, param
+from beambits.blocks.channels.channel import Channel
+from beambits.blocks.io.stored_arrays import Stored, stored_arrays
+from beambits.core.arrays import Matrix
+from beambits.core.errors import BeambitsWarning, InputError, unknown
+from beambits.core.parameters import FilePath, param
+from beambits.core.validation import MAX_WIDTH, Whole
 
 MAX_ENTRIES = 1 << 28
 _FAR_DB = 6.0

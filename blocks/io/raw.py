@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator
 
-from beambits.blocks._planes import Samples
-from beambits.blocks.base import Block
-from beambits.blocks.errors import BeambitsWarning, InputError
-from beambits.blocks.parameters import FilePath, Positive, Width, param
-from beambits.blocks.vectors import Recording
+from beambits.blocks.contract.block import Block
+from beambits.blocks.sources.recording import Recording
+from beambits.core.arrays import Samples
+from beambits.core.errors import BeambitsWarning, InputError
+from beambits.core.parameters import FilePath, Positive, Width, param
 
 _ALIASES = {
     "complex": "cf32",

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks._files import optional, replacing
-from beambits.blocks._planes import Samples
-from beambits.blocks.errors import BeambitsWarning, FrameLost, InputError
 from beambits.blocks.io.raw import FileSink, check_finite
-from beambits.blocks.parameters import FilePath, Positive, param
-from beambits.blocks.vectors import Recording
+from beambits.blocks.sources.recording import Recording
+from beambits.core.arrays import Samples
+from beambits.core.errors import BeambitsWarning, FrameLost, InputError
+from beambits.core.files import optional, replacing
+from beambits.core.parameters import FilePath, Positive, param
 
 _LOST = "lost frame"
 

@@ -8,7 +8,7 @@ import pytest
 
 from beambits import blocks
 from beambits.blocks import io
-from beambits.blocks.base import TYPES
+from beambits.blocks.contract.block import TYPES
 
 LENGTH = 2500
 RNG = np.random.default_rng(1)

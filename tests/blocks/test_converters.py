@@ -3,7 +3,7 @@ import pytest
 
 from beambits import Flowgraph, InputError, blocks
 from beambits.blocks import Adc, ConverterProbe, Dac
-from beambits.blocks.quantizers import optimal_quantizer
+from beambits.core.quantizers import optimal_quantizer
 
 # Max (1960), Tables I and II. His last uniform figure, 0.003490, is 0.15 % low.
 UNIFORM_STEP = [1.596, 0.9957, 0.5860, 0.3352, 0.1881]

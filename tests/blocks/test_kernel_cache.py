@@ -9,7 +9,7 @@ beambits.__path__.append(".")
 from beambits.outer import answer
 print(answer())
 """
-HEAD = "from beambits.blocks._jit import helper, kernel\n"
+HEAD = "from beambits.core.compiled.jit import helper, kernel\n"
 OUTER = HEAD + "from beambits.middle import relay\n@kernel\ndef answer():\n    return relay()\n"
 MIDDLE = HEAD + "from beambits import inner\n@helper\ndef relay():\n    return inner.value()\n"
 INNER = HEAD + "@helper\ndef value():\n    return {}\n"

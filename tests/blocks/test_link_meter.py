@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from beambits.blocks import Adc, Awgn, LinkMeter, SymbolSource
-from beambits.blocks.modulation import BITS, bit_error_rate
+from beambits.core.modulation import BITS, bit_error_rate
 
 Q = norm.sf
 

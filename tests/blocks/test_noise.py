@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from beambits.blocks import Awgn, SymbolSource, _planes
-from beambits.blocks._jit import kernel
-from beambits.blocks._random import box_muller, philox
-from beambits.blocks._simd import LANES, read, write
+from beambits.blocks import Awgn, SymbolSource
+from beambits.core.compiled import planes as layout
+from beambits.core.compiled.jit import kernel
+from beambits.core.compiled.random import box_muller, philox
+from beambits.core.compiled.simd import LANES, read, write
 
 
 @kernel
@@ -86,13 +87,13 @@ def test_unnamed_blocks_never_share_noise():
 
 
 def test_nothing_repeats_within_2_to_the_48_samples():
-    block, silence, seen = Awgn(snr_db=0), _planes.allocate(2, 64), set()
+    block, silence, seen = Awgn(snr_db=0), layout.allocate(2, 64), set()
     block(np.zeros((2, 1)))
     starts = [0, *(1 << n for n in range(6, 48)), 2**48 - 64]
     for start in starts:
-        out = _planes.allocate(2, 64)
+        out = layout.allocate(2, 64)
         block._work([silence], [out], start, 64)
-        seen.update(_planes.to_samples(out, 64).ravel().tolist())
+        seen.update(layout.to_samples(out, 64).ravel().tolist())
     assert len(seen) == len(starts) * 128
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from beambits.flowgraphs import intervals
+from beambits.flowgraphs.results import intervals
 
 
 def test_the_mean_has_students_interval(rng):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beambits import BeambitsWarning, InputError, load
-from beambits.flowgraphs._yaml import dump_yaml, parse_yaml
+from beambits.flowgraphs.files.document import dump_yaml, parse_yaml
 
 CLEAN = """\
 format: 1  # réglage

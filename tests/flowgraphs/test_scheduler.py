@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from beambits import BeambitsWarning, Block, Flowgraph, InputError, blocks, load
-from beambits.flowgraphs import scheduler
+from beambits.flowgraphs.running import scheduler
 
 
 def run_chain(steps, fold=True, length=1000, source=None):

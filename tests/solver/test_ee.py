@@ -6,9 +6,10 @@ import pytest
 from beambits import InputError, PowerModel, System, load, solve
 from beambits.blocks import ClusteredChannel
 from beambits.blocks.io import read_channels
-from beambits.solver import Solver, _climb
-from beambits.solver._search import Search
+from beambits.solver import Solver
 from beambits.solver.design import ARRAYS
+from beambits.solver.ee import climb
+from beambits.solver.ee.search import Search
 from beambits.solver.registry import BUILT_IN
 
 SYSTEM = System(tx_chains=4, rx_chains=3, streams=3, snr_db=10)
@@ -50,7 +51,7 @@ def test_it_does_not_profit_from_its_models_errors(judge, snr_db, options):
 def test_it_is_within_one_percent_of_every_allocation_tried_in_turn(snr_db):
     system, allowed = System(tx_chains=2, rx_chains=3, streams=2, snr_db=snr_db), [0, 1, 2, 3, 4, 5]
     for h in CHANNELS[:2]:
-        search, best = Search(h, system, (allowed, allowed), (_climb.EFFICIENCY, 0.0, np.inf)), 0
+        search, best = Search(h, system, (allowed, allowed), (climb.EFFICIENCY, 0.0, np.inf)), 0
         for aligned, tx, rx in [(True, 1, 1), (True, 2, 2), *itertools.product([False], (1, 2), (1, 2, 3))]:
             start = search.start(aligned, tx, rx)
             for places in itertools.product(range(5), repeat=tx + rx):

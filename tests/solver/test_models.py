@@ -4,11 +4,12 @@ import pytest
 from scipy.stats import norm
 
 from beambits import Design, InputError, PowerModel, System, solve
-from beambits.blocks.quantizers import optimal_quantizer
-from beambits.solver import _climb, predict_rates, water_fill
-from beambits.solver._distortion import distortion, table_for
-from beambits.solver._search import Search
+from beambits.core.quantizers import optimal_quantizer
+from beambits.solver import predict_rates, water_fill
 from beambits.solver.design import ARRAYS
+from beambits.solver.ee import climb
+from beambits.solver.ee.search import Search
+from beambits.solver.rates.distortion import distortion, table_for
 
 
 @pytest.fixture
@@ -92,8 +93,8 @@ def test_gradients_match_finite_differences(aligned, tx, rx, gaussian, rng):
     start = start._replace(places=rng.integers(2, size=tx + rx))
     fixed = (search.world, aligned, (start.beams, start.mixer), search._free(start), *search.bits(start))
     x, direction = 0.05 * rng.standard_normal((2, len(start.beams) + 2 * start.mixer.size))
-    ahead, behind = (_climb._evaluate(*fixed, x + step * direction)[0] for step in (1e-5, -1e-5))
-    assert _climb._evaluate(*fixed, x)[1] @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-4)
+    ahead, behind = (climb._evaluate(*fixed, x + step * direction)[0] for step in (1e-5, -1e-5))
+    assert climb._evaluate(*fixed, x)[1] @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -5,9 +5,10 @@ import pytest
 
 from beambits import Design, InputError, PowerModel, System, solve
 from beambits.blocks import ClusteredChannel
-from beambits.solver import Solver, _delta_step, predict_rates
+from beambits.solver import Solver, predict_rates
 from beambits.solver.design import ARRAYS
-from beambits.solver.rates import paper_gain
+from beambits.solver.paper import delta_step as _delta_step
+from beambits.solver.rates.models import paper_gain
 from beambits.solver.registry import BUILT_IN
 
 TABLE_I = System(tx_chains=5, rx_chains=5, streams=5, snr_db=10)

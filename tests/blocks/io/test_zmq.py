@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from beambits import DeviceError, Flowgraph, InputError, blocks, load
-from beambits.blocks.io import ZmqSink, ZmqSource, _tags
+from beambits.blocks.io import ZmqSink, ZmqSource
+from beambits.blocks.io.gnuradio import tags as _tags
 
 zmq = pytest.importorskip("zmq")
 EXAMPLE = Path(__file__).parents[3] / "examples" / "gnuradio_link"

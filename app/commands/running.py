@@ -1,0 +1,121 @@
+"""`beambits run`, and the argument handling that other commands share."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from beambits.core.errors import BeambitsError, InputError
+from beambits.core.files import same_file
+from beambits.flowgraphs import Flowgraph, load
+from beambits.flowgraphs.files import saving
+from beambits.flowgraphs.files.document import parse_value
+from beambits.flowgraphs.files.plugins import load_installed, load_plugin
+from beambits.solver import save_designs
+from beambits.terminal.messages import tell
+from beambits.terminal.progress import Progress
+
+
+def assignments(items: list[str] | None, flag: str = "--set") -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for item in items or ():
+        name, _, text = (part.strip() for part in item.partition("="))
+        if not name or not text:
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}")
+        if name in values:
+            raise InputError(f"{flag} {name} is given twice")
+        values[name] = parse_value(text, f"{flag} {name}")
+    return values
+
+
+def load_plugins(plugins: list[str] | None) -> None:
+    load_installed()
+    for plugin in plugins or ():
+        load_plugin(plugin)
+
+
+def load_graph(name: str, items: list[str] | None, plugins: list[str] | None, seed: int | None = None) -> Flowgraph:
+    load_plugins(plugins)
+    graph = load(name, assignments(items))
+    if seed is not None:
+        graph._sections["seed"], graph._loop = seed, None
+    return graph
+
+
+def check_designs_path(path: Path, inputs: list[Path]) -> None:
+    if path.suffix != ".npz":
+        raise InputError(f"{path}: designs are saved as an .npz file")
+    if any(same_file(path, used) for used in inputs):
+        raise InputError(f"saving the designs would replace {path}, which is an input")
+    check_writable(path, folder=False)
+
+
+def check_writable(path: Path, folder: bool) -> None:
+    """Refuse now what would fail only when the work is done."""
+    if path.exists() and path.is_dir() != folder:
+        raise InputError(f"{path} exists and is {'not ' * folder}a folder")
+    nearest = next(place for place in [path.absolute(), *path.absolute().parents][not folder :] if place.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write {path}: {nearest} is not a writable folder")
+
+
+def run(
+    graph: Flowgraph,
+    name: str,
+    frames: int | None,
+    workers: int,
+    as_json: bool,
+    out: Path | None,
+    designs: Path | None,
+) -> int:
+    total, status = graph.frame_count(frames), 0
+    if designs:
+        if not graph._checked().training:
+            raise InputError(f"--save-designs needs a training stage, and {name} has none")
+        check_designs_path(designs, [path for block in graph.blocks.values() for path in block._files()])
+    if out:
+        check_writable(out, folder=True)
+        graph._sections["frame"] = {**graph._sections.get("frame", {}), "count": total}
+        saving.text(graph)  # A graph that cannot be saved is refused before it runs.
+    failure: BaseException | None = None
+    try:
+        with Progress(Path(name).stem) as progress:
+            graph.run(
+                total,
+                workers=workers,
+                keep_designs=bool(designs),
+                on_frame=lambda f: progress(f.number + 1, total),
+            )
+    except KeyboardInterrupt:
+        tell(f"Interrupted after {len(graph.result.frames)} of {total} frames.")
+        status = 130
+    except Exception as error:  # Whatever it was, the finished frames are reported and saved first.
+        failure = error
+    result = graph.result
+    if result.frames:
+        if as_json:
+            print(
+                json.dumps({**result.summary(), "complete": not (status or failure)}, allow_nan=False),
+                flush=True,
+            )
+        else:
+            from beambits.terminal.report import show_result
+
+            show_result(result, graph, name)
+        for note in result.notes():
+            tell(note, "warning")
+        kept = [(frame.h, frame.design) for frame in result.frames if frame.design]
+        if designs and kept:
+            save_designs(designs, *zip(*kept, strict=True))
+            tell(f"Wrote {designs}")
+        if out:
+            from beambits.studies.run_files import write_run
+
+            graph.save(out / "resolved-flowgraph.yaml")
+            write_run(result, out)
+            tell(f"Wrote frames.csv, summary.json, run.png and resolved-flowgraph.yaml to {out}")
+    if failure:
+        raise failure
+    if not result.last and not status:
+        raise BeambitsError("no frame got through")
+    return status

@@ -1,0 +1,1 @@
+"""Digital processing ahead of the DACs and behind the ADCs."""

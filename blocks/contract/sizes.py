@@ -1,0 +1,25 @@
+"""The sizes of blocks that hold a matrix."""
+
+from typing import Any
+
+from beambits.core.errors import InputError
+
+
+def matrix_width(block: Any, matrix: str, count: str, width: int, input_axis: int) -> int:
+    """The output width of a block that has a matrix, or a count and a training stage to set the matrix."""
+    array, declared = getattr(block, matrix), getattr(block, count)
+    if matrix in block._driven:
+        if declared is None:
+            raise InputError(f"{count} is required, so that the solver knows the size", (count,))
+        return int(declared)
+    if array is None:
+        raise InputError(f"{matrix} is required unless a training stage sets it", (matrix,))
+    if array.shape[input_axis] != width:
+        side = "columns" if input_axis else "rows"
+        raise InputError(
+            f"width mismatch: {matrix} has {array.shape[input_axis]} {side} but {width} channels arrive",
+            (matrix,),
+        )
+    if declared not in (None, array.shape[1 - input_axis]):
+        raise InputError(f"{count} is {declared} but {matrix} has shape {array.shape}", (count,))
+    return int(array.shape[1 - input_axis])

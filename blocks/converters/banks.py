@@ -1,0 +1,146 @@
+"""Banks of DACs and ADCs. One core serves both."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from beambits.blocks.contract import mixing
+from beambits.blocks.contract.block import Block
+from beambits.blocks.contract.statistics import NO_SYMBOLS, rail_deviations
+from beambits.blocks.converters import conversion
+from beambits.core.arrays import Planes
+from beambits.core.errors import InputError
+from beambits.core.parameters import Bits, Positive, param, per_channel, spelled
+from beambits.core.quantizers import Kind
+from beambits.core.validation import Real
+
+
+class Converter(Block):
+    """Quantizes I and Q of each chain with 2^bits levels, and scales back to the input's units."""
+
+    bits: Bits | list[Bits] | None = param(None, "0 (off) to 16, or one per chain; a training stage sets it")
+    quantizer: Annotated[Kind, BeforeValidator(spelled("mid-rise", "mid-tread", "lloyd-max"))] = param(
+        "mid-rise", "The levels, each kind MSE-optimal for a Gaussian"
+    )
+    full_scale: Positive | list[Positive] | None = param(
+        None, "A fixed clipping level per rail, in place of the gain from training"
+    )
+    agc: Real | None = param(None, "Track the power causally, with this time constant in samples", ge=1)
+    backoff_db: Real = param(0.0, "Headroom beyond the optimal scale", ge=-60, le=60)
+    mode: Annotated[Literal["real", "aqnm"], BeforeValidator(spelled("real", "aqnm"))] = param(
+        "real", "`aqnm` swaps in gain 1−ρ and independent noise of ρ(1−ρ) times the input power"
+    )
+    codes: bool = param(False, "Add the output `codes`: each rail's two's complement code")
+
+    independent_frames = True
+    _deviations: Any = None  # Of each chain's input rails, from training.
+
+    @property
+    def outputs(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("out", "codes") if self.codes else ("out",)
+
+    def shape(self, width: int) -> tuple[int, ...]:
+        if not self._driven:
+            if self.bits is None:
+                raise InputError("bits is required unless a training stage sets it", ("bits",))
+            per_channel(self.bits, width, "bits")
+        per_channel(self.full_scale, width, "full_scale")
+        return (width,) * len(self.outputs)
+
+    def start(self) -> None:
+        self._clipped = np.zeros(len(self._bits), np.int64)
+        if self.agc:
+            self._set_scales()
+
+    def measure(self) -> dict[str, Any]:
+        """`bits` and the count of `clipped` samples, for each chain."""
+        return {"bits": self._bits, "clipped": self._clipped.copy()}
+
+    @property
+    def _plain(self) -> bool:
+        """It is the converter that the rate models and solvers assume."""
+        return (self.quantizer, self.mode) == ("mid-rise", "real") and not (
+            self.full_scale or self.agc or self.backoff_db
+        )
+
+    def _check(self) -> None:
+        chosen = [name for name in ("full_scale", "agc", "backoff_db", "codes") if getattr(self, name)]
+        if self.mode == "aqnm" and chosen:
+            raise InputError(f"{chosen[0]} has no meaning in aqnm mode", (chosen[0],))
+        for name in ("agc", "backoff_db"):
+            if self.full_scale is not None and name in chosen:
+                raise InputError(f"full_scale fixes the gain, so {name} cannot apply", (name,))
+
+    def _prepare(self) -> None:
+        assert self.widths
+        self._bits = tuple(per_channel(self.bits, self.widths[0], "bits"))
+        self._table = conversion.table(self._bits, self.quantizer)
+        self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
+        self._headroom = 10 ** (self.backoff_db / 20)
+        self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
+        self._modelled = self.mode == "aqnm"
+        self._simple = self.quantizer != "lloyd-max" and not self.agc and not self.codes
+        self._fixed = self.full_scale
+        if self._deviations is None or len(self._deviations) != len(self._bits):
+            self._deviations = np.zeros(len(self._bits))
+        if not (self.frame.stage and self._trainable()):  # Otherwise training is about to set them.
+            self._set_scales()
+
+    def _set_scales(self) -> None:
+        """The deviation per rail that each chain's levels are laid out for."""
+        if self._fixed is None:
+            # An AGC moves the scales, so it needs its own copy.
+            changed = self._headroom != 1 or self._agc[0]
+            self._scales = self._deviations * self._headroom if changed else self._deviations
+        else:
+            reach = np.abs(self._table.limits).max(axis=1)
+            self._scales = np.divide(self._fixed, reach, out=np.zeros(len(reach)), where=reach > 0)
+
+    def _forget(self) -> None:
+        self._deviations, self._stale = None, True
+
+    def _trainable(self) -> bool:
+        return self.full_scale is None
+
+    def _untrained(self) -> bool:
+        return self._trainable() and not self.agc and not self._deviations.any()
+
+    def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
+        self._deviations = rail_deviations(x, symbols, count)
+        self._set_scales()
+
+    def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
+        x, out, table = inputs[0], outputs[0], self._table
+        if self._modelled:
+            np.multiply(x[:, :, :count], (1 - table.mse)[:, None], out=out[:, :, :count], casting="same_kind")
+            deviations = (np.sqrt(2 * table.mse * (1 - table.mse)) * self._deviations).astype(np.float32)
+            mixing.add_white_noise(deviations, self._key, start, out, count)
+        elif self._simple:
+            conversion.quantize_uniform(
+                table.counts, table.steps, self._scales, self._offset, x, out, count, self._clipped
+            )
+        else:
+            codes = outputs[1] if len(outputs) > 1 else NO_SYMBOLS
+            conversion.quantize_any(tuple(table), self._scales, self._agc, x, out, codes, count, self._clipped)
+
+
+class Dac(Converter, type="dac"):
+    """A bank of DACs, each with 2^bits levels on I and on Q. The output is in the input's units.
+
+    By default training sets each chain's step to the optimum for a Gaussian of that chain's power, and the
+    step holds for the frame. A sample is clipped if a rail lies beyond the outermost cell. A chain that is
+    off, or was silent in training, puts out zeros. It measures `bits` and `clipped` for each chain.
+
+    >>> Dac(bits=[1, 0], full_scale=2)([[0.3 - 0.1j], [5]]).ravel()
+    array([1.-1.j, 0.+0.j], dtype=complex64)
+    """
+
+
+class Adc(Converter, type="adc"):
+    """A bank of ADCs. It works as `dac` does.
+
+    >>> Adc(bits=2, full_scale=2)([-9, 0.2, 1.2]).real
+    array([-1.5,  0.5,  1.5], dtype=float32)
+    """

@@ -1,0 +1,1 @@
+"""Blocks with memory: filters, delays and changes of the sample rate."""

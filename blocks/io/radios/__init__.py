@@ -1,0 +1,1 @@
+"""Radios in place of the channel."""

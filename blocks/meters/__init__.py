@@ -1,0 +1,1 @@
+"""Blocks that measure or keep samples."""

@@ -1,0 +1,183 @@
+"""The link meter's pass over QAM and PSK streams: moments, errors, and soft values counted in bins."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from beambits.core.arrays import Planes
+from beambits.core.compiled.jit import helper, inlined, kernel
+from beambits.core.compiled.planes import inside, load, load_valid, scratch
+from beambits.core.compiled.simd import LANES, absolute, cast, maximum, minimum, popcount, total, where, write
+from beambits.core.modulation import PSK8_FAR, PSK8_NEAR
+
+BINS = 512
+"""Soft values are binned over ± 4 deviations of a rail."""
+
+SYMBOL_POWER, ERROR_POWER, CROSS_REAL, CROSS_IMAGINARY, BIT_ERRORS, SYMBOL_ERRORS, COLUMNS = range(7)
+"""The sums kept for each stream. The error is received / gain − sent; the cross term is error · sent*."""
+
+_TILE = 512
+
+
+@kernel
+def clear(codes: Any, sums: Any, counts: Any) -> None:
+    """Zero the sums, and those bins that the streams' constellations use."""
+    for stream, bits in enumerate(codes):
+        for column in range(COLUMNS):
+            sums[stream, column] = 0
+        for cell in range(BINS * (0 if bits <= 0 else 6 if bits == 3 else 1 << max(bits // 2, 1))):
+            counts[stream, cell] = 0
+
+
+@kernel
+def fit_scales(received: Planes, sent: Planes, count: int) -> tuple[Any, Any]:
+    """For each stream, the gain that its samples are divided by, and the bins per unit after that."""
+    gains = np.ones(sent.shape[1], np.complex128)
+    densities = np.ones(sent.shape[1])
+    for stream in range(len(gains)):
+        real = imaginary = sent_power = received_power = cast(0.0, np.float32)
+        for t in range(0, count, LANES):
+            ri, rq = load_valid(received, stream, t, count)
+            xi, xq = load_valid(sent, stream, t, count)
+            real, imaginary = real + ri * xi + rq * xq, imaginary + rq * xi - ri * xq
+            sent_power, received_power = sent_power + xi * xi + xq * xq, received_power + ri * ri + rq * rq
+        energy, level = total(sent_power), total(received_power)
+        cross = complex(total(real), total(imaginary))
+        # A rotation that the noise could explain is left out: acting on it would only lose information.
+        noise = max(level * energy - abs(cross) ** 2, 0.0) / max(2 * count, 1)
+        if cross.imag**2 < 16 * noise:
+            cross = complex(cross.real)
+        if abs(cross) ** 2 > 1e-12 * level * energy:
+            gains[stream] = cross * (1 / energy)
+        if level > 0:
+            densities[stream] = BINS / 8 * abs(gains[stream]) / math.sqrt(level / (2 * count))
+    return gains, densities
+
+
+@inlined
+def _level(value: Any, per_unit: float, top: int) -> Any:
+    return cast(minimum(maximum(value * per_unit + (top + 1) / 2, 0.0), top), np.int32)
+
+
+@inlined
+def _sent_level(value: Any, per_unit: float, top: int) -> Any:
+    """A true symbol needs no clamping; the mask keeps a false one within the bins."""
+    return cast(value * per_unit + (top + 1) / 2, np.int32) & top
+
+
+@inlined
+def _bin(label: Any, soft: Any, density: float) -> Any:
+    return label * BINS + cast(minimum(maximum(soft * density + BINS / 2, 0.0), BINS - 1), np.int32)
+
+
+@inlined
+def _psk_bits(i: Any, q: Any) -> tuple[Any, Any, Any]:
+    return cast(i > 0.0, np.int32), cast(q > 0.0, np.int32), cast(absolute(i) > absolute(q), np.int32)
+
+
+@inlined
+def _psk_soft(rail: Any, other: Any) -> Any:
+    """The max-log likelihood ratio of one rail's sign bit."""
+    near, far = absolute(other) * PSK8_NEAR, absolute(other) * PSK8_FAR
+    positive = maximum(rail * PSK8_FAR + near, rail * PSK8_NEAR + far)
+    return (positive - maximum(near - rail * PSK8_FAR, far - rail * PSK8_NEAR)) * 0.5
+
+
+@inlined
+def _count(cells: Any, size: int, histogram: Any) -> None:
+    for t in range(size):
+        histogram[np.uint32(cells[np.uint64(t)])] += 1
+
+
+@kernel
+def slice_streams(
+    codes: Any, gains: Any, densities: Any, received: Planes, sent: Planes, count: int, sums: Any, counts: Any
+) -> None:
+    """Add a chunk to `sums` and to `counts[stream, label · BINS + bin]`.
+
+    A QAM label is the level sent on a rail, and both rails share the bins. 8PSK has two labels per bit.
+    Decisions use the constellation as it is: the fitted gain serves the soft values only.
+    """
+    cells = scratch(1, 3, _TILE, np.int32)
+    for stream in range(len(codes)):
+        bits = codes[stream]
+        if bits <= 0:
+            continue
+        top = 1 if bits == 1 else (1 << (bits // 2)) - 1
+        per_unit = 0.5 if bits == 1 else math.sqrt(((1 << bits) - 1) / 6)
+        undo = gains[stream].conjugate() * (1 / abs(gains[stream]) ** 2)
+        density, histogram = densities[stream], counts[stream]
+        for first in range(0, count, _TILE):
+            size = min(_TILE, count - first)
+            symbol_power = error_power = real = imaginary = cast(0.0, np.float32)
+            errors = cast(0, np.int32)  # Bit errors in the low half, symbol errors in the high half.
+            for t in range(0, size, LANES):
+                ri, rq = load(received, stream, first + t)
+                xi, xq = load(sent, stream, first + t)
+                if t + LANES > size:
+                    valid = inside(t, size)
+                    ri, rq = where(valid, ri, 0.0), where(valid, rq, 0.0)
+                    xi, xq = where(valid, xi, 0.0), where(valid, xq, 0.0)
+                ui, uq = ri * undo.real - rq * undo.imag, rq * undo.real + ri * undo.imag
+                ei, eq = ui - xi, uq - xq
+                symbol_power, error_power = symbol_power + xi * xi + xq * xq, error_power + ei * ei + eq * eq
+                real, imaginary = real + ei * xi + eq * xq, imaginary + eq * xi - ei * xq
+                if bits == 3:
+                    a, b, c = _psk_bits(xi, xq)
+                    d, e, f = _psk_bits(ri, rq)
+                    wrong = (a ^ d) + (b ^ e) + (c ^ f)
+                    write(cells, 0, 0, t, _bin(a, _psk_soft(ui, uq), density))
+                    write(cells, 0, 1, t, _bin(b + 2, _psk_soft(uq, ui), density))
+                    write(cells, 0, 2, t, _bin(c + 4, absolute(ui) - absolute(uq), density))
+                else:
+                    a, b = _sent_level(xi, per_unit, top), _sent_level(xq, per_unit, top)
+                    flips = a ^ _level(ri, per_unit, top)
+                    if bits > 1:
+                        flips |= (b ^ _level(rq, per_unit, top)) << 8
+                    # Gray labels differ where the XOR of the two level numbers changes from bit to bit.
+                    wrong = popcount((flips ^ (flips >> 1)) & 0x0F0F)
+                    write(cells, 0, 0, t, _bin(a, ui, density))
+                    write(cells, 0, 1, t, _bin(b, uq, density))
+                errors += wrong + (minimum(wrong, 1) << 16)
+            for row in range(bits if bits <= 3 else 2):
+                _count(cells[0, row], size, histogram)
+            sums[stream, SYMBOL_POWER] += total(symbol_power)
+            sums[stream, ERROR_POWER] += total(error_power)
+            sums[stream, CROSS_REAL] += total(real)
+            sums[stream, CROSS_IMAGINARY] += total(imaginary)
+            sums[stream, BIT_ERRORS] += total(errors) & 0xFFFF
+            sums[stream, SYMBOL_ERRORS] += total(errors) >> 16
+
+
+@helper
+def _n_log_n(n: int) -> float:
+    """n · ln n as Grassberger (2003) corrects it, so that thinly filled bins add almost no bias."""
+    m = n // 2
+    digamma = math.log(m) + 1 / (24 * m * m) - 7 / (960 * float(m) ** 4) if m else -1.9635100260214235
+    return n * (digamma + math.log(2))
+
+
+@helper
+def bitwise_information(bits: int, histogram: Any, merge: int) -> float:
+    """Σ I(bit; soft value) over the bits of a symbol, from bins taken `merge` at a time."""
+    lost = 0.0
+    per_rail = 3 if bits == 3 else max(bits // 2, 1)
+    for bit in range(per_rail):
+        first, last = (2 * bit, 2 * bit + 2) if bits == 3 else (0, 1 << per_rail)
+        entropy, seen = 0.0, 0
+        for begin in range(0, BINS, merge):
+            zeros = ones = 0
+            for label in range(first, last):
+                n = 0
+                for cell in range(label * BINS + begin, label * BINS + begin + merge):
+                    n += histogram[cell]
+                if (label & 1) if bits == 3 else ((label ^ label >> 1) >> bit & 1):
+                    ones += n
+                else:
+                    zeros += n
+            seen += zeros + ones
+            if zeros and ones:
+                entropy += _n_log_n(zeros + ones) - _n_log_n(zeros) - _n_log_n(ones)
+        lost += entropy / (seen * math.log(2))
+    return max(bits * (1 - lost / per_rail), 0.0)

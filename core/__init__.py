@@ -1,0 +1,1 @@
+"""What every layer stands on: errors, parameters, safe files, quantizer tables and Numba helpers."""

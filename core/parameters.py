@@ -1,0 +1,85 @@
+"""Types and helpers for declaring a block's parameters."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
+
+from beambits.core.errors import InputError, unknown
+from beambits.core.quantizers import IDEAL, MAX_BITS
+from beambits.core.validation import MAX_WIDTH, Real, Whole
+
+
+def param(default: Any = ..., doc: str = "", **limits: Any) -> Any:
+    """Declare a parameter: its default (`...` if required), one line of help, and limits such as `ge=0`."""
+    return Field(default, description=doc, **limits)
+
+
+def _numbers(value: Any, dtype: type, dimensions: tuple[int, ...]) -> NDArray[Any]:
+    def parse(entry: Any) -> Any:
+        if isinstance(entry, list | tuple):
+            return [parse(item) for item in entry]
+        if isinstance(entry, str):
+            return complex(entry.replace(" ", "").replace("i", "j"))
+        return entry
+
+    try:
+        array = np.array(parse(value))
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iufc" or array.ndim not in dimensions or not array.size:
+        raise ValueError("should be a list of equally long rows of numbers")
+    if not np.isfinite(array).all():
+        raise ValueError("holds NaN or infinity")
+    if dtype is float and np.any(array.imag):
+        raise ValueError("should hold real numbers")
+    array = np.array(array.real if dtype is float else array, dtype, order="C", ndmin=2)
+    array.flags.writeable = False  # An edit in place would go unnoticed; assigning a new array does not.
+    return array
+
+
+def _ideal_as_a_word(value: object) -> object:
+    return "ideal" if str(value).strip().lower() in ("ideal", "inf") else value
+
+
+def resolution(bits: float | str) -> float:
+    """A `BitsOrIdeal` as a number."""
+    return IDEAL if isinstance(bits, str) else bits
+
+
+Width = Annotated[Whole, Field(ge=1, le=MAX_WIDTH)]
+Bits = Annotated[Whole, Field(ge=0, le=MAX_BITS)]
+BitsOrIdeal = Annotated[Bits | Literal["ideal"], BeforeValidator(_ideal_as_a_word)]
+PhaseBits = Annotated[Whole, Field(ge=1, le=MAX_BITS)]
+Positive = Annotated[Real, Field(gt=0)]
+Decibels = Annotated[Real, Field(ge=-200, le=200)]
+ComplexMatrix = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, complex, (2,)))]
+RealMatrix = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, float, (2,)))]
+Signal = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, np.complex64, (1, 2)))]
+FilePath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+
+
+def per_channel(value: Any, width: int, name: str, unit: str = "chain") -> list[Any]:
+    """One value for each of `width` channels, from one value for all or a list."""
+    if not isinstance(value, list):
+        return [value] * width
+    if len(value) != width:
+        raise InputError(f"{name} lists {len(value)} values for {width} {unit}s", (name,))
+    return value
+
+
+def spelled(*choices: str) -> Callable[[Any], str]:
+    """A validator for one of `choices` that overlooks case, spaces, hyphens and underscores."""
+    known = {re.sub(r"[\W_]", "", choice): choice for choice in choices}
+
+    def check(value: Any) -> str:
+        try:
+            return known[re.sub(r"[\W_]", "", str(value).lower())]
+        except KeyError:
+            raise ValueError(unknown("choice", value, choices)) from None
+
+    return check

@@ -1,0 +1,110 @@
+"""Flowgraph files."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from beambits.core.errors import InputError, unknown
+from beambits.core.validation import brief
+from beambits.flowgraphs.files.document import Document, read_yaml
+from beambits.flowgraphs.files.plugins import block_type, load_installed
+from beambits.flowgraphs.files.template import Template
+from beambits.flowgraphs.graph import Flowgraph
+from beambits.flowgraphs.settings import FORMAT
+
+BUNDLED = Path(__file__).parents[1] / "bundled"
+
+SECTIONS = ("format", "made_with", "variables", "frame", "seed", "fold", "blocks", "connections", "training")
+
+
+def load(flowgraph: str | Path, settings: Mapping[str, Any] | None = None, /, **variables: Any) -> Flowgraph:
+    """Read and check a flowgraph file, or a bundled one by name.
+
+    Keywords set its variables. `settings` can also hold paths, such as `{"adc.quantizer": "lloyd-max"}`.
+
+    >>> load("link", solver="uniform", bits=3).step().design.dac_bits
+    array([3, 3, 3, 3, 3])
+    """
+    path, overrides = find(flowgraph, BUNDLED, "flowgraph"), {**(settings or {}), **variables}
+    graph = build(read_yaml(path), path.absolute().parent, overrides)
+    graph._warn_of_idle(overrides)
+    return graph
+
+
+def bundled(folder: Path) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find(name: str | Path, folder: Path, kind: str) -> Path:
+    """A file of that name, or else the bundled one."""
+    path, known = Path(name), bundled(folder)
+    if str(name) in known and not path.is_file():
+        return known[str(name)]
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise InputError(f"{name}: no such file, and an {unknown(f'bundled {kind}', str(name), known)}")
+    return path
+
+
+def check_sections(data: Any, sections: tuple[str, ...], newest: int) -> None:
+    if not isinstance(data, dict):
+        raise InputError(f"expected sections such as `{sections[-3]}:`, not {brief(data)}", ("",))
+    version = data.get("format", newest)
+    if isinstance(version, bool) or str(version) not in (str(newest), f"{newest}.0"):
+        raise InputError(f"format {brief(version)} is not one that this beambits reads (1 to {newest})", ("format",))
+    for key, kind, command in (("flowgraph", "study", "sweep"), ("blocks", "flowgraph", "run")):
+        if key in data and key not in sections:
+            raise InputError(f"this is a {kind}; use beambits {command}", (key,))
+    for name in data:
+        if name not in sections:
+            raise InputError(unknown("key", name, sections), (name,))
+
+
+def build(
+    document: Document, folder: Path | None, overrides: Mapping[str, Any], origin: Path | None = None
+) -> Flowgraph:
+    """Paths in the document are relative to `folder`, and those among the overrides to `origin`."""
+    load_installed()
+    graph = Flowgraph()
+    graph._template.document = document
+    with graph._located():
+        check_sections(document.data, SECTIONS, FORMAT)
+        graph._template = Template(document, folder).override(overrides)
+        data = graph._template.resolved()
+        given = {name: data[name] for name in ("frame", "seed", "fold", "training") if data.get(name) is not None}
+        graph._sections = given | ({"training": {}} if "training" in data and "training" not in given else {})
+        _add_blocks(graph, data.get("blocks"), origin)
+        _connect(graph, data.get("connections"))
+    graph.check()
+    return graph
+
+
+def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> None:
+    if not isinstance(blocks, dict):
+        raise InputError("blocks must be `name: {type: ...}` entries", ("blocks",))
+    for name, entry in blocks.items():
+        try:
+            if not isinstance(entry, dict):
+                raise InputError(f"expected `{{type: ...}}` with its parameters, not {brief(entry)}")
+            parameters = dict(entry)
+            if "type" not in parameters:
+                typo = next((key for key in parameters if "did you" in unknown("key", key, ["type"])), None)
+                raise InputError(unknown("key", typo, ["type"]) if typo else "it needs a type", (typo or "",))
+            kind = block_type(parameters.pop("type"))
+            if "name" in parameters:
+                raise InputError("a block's name is its key under `blocks`", ("name",))
+            given = [key for key in parameters if graph._template.is_overridden(("blocks", name, key))]
+            graph.add(name, kind(**graph._template.with_paths(kind, parameters, given, origin)))
+        except InputError as error:
+            raise error.under("blocks", name, label=f"block {name!r}") from None
+
+
+def _connect(graph: Flowgraph, connections: Any) -> None:
+    if not isinstance(connections, str | list):
+        raise InputError("connections must be a list of `from -> to` lines", ("connections",))
+    for number, line in enumerate([connections] if isinstance(connections, str) else connections):
+        try:
+            if not isinstance(line, str):
+                raise InputError(f"a connection reads `from -> to`, not {brief(line)}")
+            graph.connect(line)
+        except InputError as error:
+            raise error.under("connections", number) from None

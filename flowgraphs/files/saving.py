@@ -1,0 +1,68 @@
+"""A flowgraph as a file, with nothing left to defaults or variables."""
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from beambits.blocks.contract.block import schema
+from beambits.core.errors import InputError
+from beambits.flowgraphs.files.document import dump_yaml, parse_yaml
+from beambits.flowgraphs.files.plugins import loaded
+from beambits.flowgraphs.settings import FORMAT
+
+if TYPE_CHECKING:
+    from beambits.flowgraphs.graph import Flowgraph
+
+
+def versions() -> dict[str, str]:
+    return {package: version(package) for package in ("beambits", "numpy", "numba")}
+
+
+def text(graph: "Flowgraph") -> str:
+    content = dump_yaml(describe(graph))
+    parse_yaml(content, "the resolved flowgraph")  # What is too large to read back is refused now.
+    return content
+
+
+def describe(graph: "Flowgraph") -> dict[str, Any]:
+    settings, training = graph._settings()
+    blocks = {}
+    for name, block in graph.blocks.items():
+        if not block.type:
+            raise InputError(f"block {name!r} cannot be saved: its class has no type")
+        fields = schema(type(block)).model_fields
+        values = {
+            key: block._given.get(key, field.get_default(call_default_factory=True)) for key, field in fields.items()
+        }
+        values = {key: value for key, value in values.items() if value is not None or fields[key].default is not None}
+        blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
+    data = {
+        "format": FORMAT,
+        "made_with": versions() | ({"plugins": ", ".join(Path(name).name for name in loaded)} if loaded else {}),
+        **settings.model_dump(exclude_none=True),
+        "blocks": blocks,
+    }
+    data["connections"] = [" -> ".join(chain).replace("$", "$$") for chain in graph._chains]
+    if training and (stage := graph._checked().training):
+        section = training.model_dump(exclude_none=True, exclude=None if stage.preamble else {"pilots"})
+        data["training"] = plain({**section, "options": stage.solver.options}, "the training stage")
+    return data
+
+
+def plain(value: Any, owner: str) -> Any:
+    """Values that YAML holds and the loader reads back the same."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item, owner) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item, owner) for item in value]
+    if isinstance(value, complex):
+        return repr(value).strip("()") if value.imag else value.real
+    if isinstance(value, str | Path):
+        return str(value).replace("$", "$$")
+    if value is None or isinstance(value, int | float):
+        return value
+    raise InputError(f"{owner} cannot be saved: a file cannot hold {type(value).__name__} values; register it by name")

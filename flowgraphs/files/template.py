@@ -1,0 +1,190 @@
+"""A flowgraph file's variables, and overrides of them or of any setting by its path."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from beambits.blocks import Block
+from beambits.blocks.contract.block import schema
+from beambits.core.errors import InputError, unknown
+from beambits.flowgraphs.files.document import MAX_DEPTH, MAX_VALUES, Document, Key
+
+_WHOLE = re.compile(r"\$(\w+)|\$\{(\w+)\}")
+_INSIDE = re.compile(r"\$\$|\$\{(\w+)\}")
+_SHORTCUTS = {
+    "solver": ("training", "options"),
+    "pilots": ("training", "pilots"),
+    "power": ("training", "power"),
+}
+
+
+def address(name: str, blocks: Collection[str], variables: Collection[str]) -> Key:
+    """Where a setting points: `BLOCK.PARAMETER`, `solver.OPTION`, `pilots.KEY`, `power.TERM`, or a full path."""
+    head, *rest = name.split(".")
+    if head in blocks and len(rest) == 1:
+        return ("blocks", head, *rest)
+    if rest and head in _SHORTCUTS:
+        return (*_SHORTCUTS[head], *rest)
+    if (rest and head in ("frame", "training", "blocks")) or name in ("seed", "fold"):
+        return (head, *rest)
+    if rest and head in blocks:
+        raise InputError(f"{name!r} goes too deep; a block's setting is BLOCK.PARAMETER", ("blocks", head))
+    if rest:
+        raise InputError(unknown("block or section", head, [*blocks, "frame", "training", *_SHORTCUTS]), ("blocks",))
+    raise InputError(unknown("variable", name, variables), ("variables",))
+
+
+def assign(data: dict[str, Any], key: Key, value: Any) -> None:
+    """Set a nested entry. The mappings on the way are copied, since YAML aliases may share them."""
+    if key[0] == "training" and data.get("training") is None:
+        raise InputError("the flowgraph has no training stage to set", key)
+    for step in key[:-1]:
+        inner = data.get(str(step)) or {}
+        if not isinstance(inner, dict):
+            raise InputError(f"{step} has no settings inside it", key)
+        data[str(step)] = data = dict(inner)
+    data[str(key[-1])] = value
+
+
+class Template:
+    """A document whose `$name` values stand for its variables."""
+
+    def __init__(self, document: Document, folder: Path | None = None) -> None:
+        self.document, self.folder = document, folder
+        self.variables = document.data.get("variables") or {}
+        if not isinstance(self.variables, dict):
+            raise InputError("variables must be `name: value` entries", ("variables",))
+        for name in self.variables:
+            if not re.fullmatch(r"\w+", name):
+                raise InputError(f"{name!r} cannot name a variable; use letters, digits and _", ("variables", name))
+        self.overridden: dict[Key, str] = {}
+        """Entries whose value came from outside the file, and the name it was given under."""
+        self._uses: dict[Key, set[str]] = {}
+        self._size = 0
+
+    def values(self) -> dict[str, Any]:
+        self._size = 0
+        return {name: self._value(name, ("variables", name), ()) for name in self.variables}
+
+    def resolved(self) -> dict[str, Any]:
+        """The document's sections, with the variables filled in."""
+        self.values()
+        self._size = 0
+        sections = self.document.data.items()
+        return {name: self._fill(value, (name,), ()) for name, value in sections if name != "variables"}
+
+    def _value(self, name: str, key: Key, chain: tuple[str, ...]) -> Any:
+        if name not in self.variables:
+            raise InputError(unknown("variable", name, self.variables), key)
+        if name in chain or len(chain) > MAX_DEPTH:
+            raise InputError(f"variables refer to each other without end: {' -> '.join((*chain, name))}", key)
+        self._uses.setdefault(key, set()).add(name)
+        value = self.variables[name]
+        return value if ("variables", name) in self.overridden else self._fill(value, key, (*chain, name))
+
+    def _fill(self, value: Any, key: Key, chain: tuple[str, ...]) -> Any:
+        self._size += 1 + (len(value) // 64 if isinstance(value, str) else 0)
+        if self._size > 2 * MAX_VALUES or len(key) > 2 * MAX_DEPTH:
+            raise InputError(f"more than the limit of {MAX_VALUES:,} values, with variables expanded", key)
+        if isinstance(value, dict):
+            return {name: self._fill(item, (*key, name), chain) for name, item in value.items()}
+        if isinstance(value, list):
+            return [self._fill(item, (*key, n), chain) for n, item in enumerate(value)]
+        if not isinstance(value, str) or key in self.overridden:
+            return value
+        if whole := _WHOLE.fullmatch(value):
+            return self._value(whole[1] or whole[2], key, chain)
+        return _INSIDE.sub(lambda match: str(self._value(match[1], key, chain)) if match[1] else "$", value)
+
+    def override(self, settings: Mapping[str, Any]) -> "Template":
+        """A template with variables, or entries named by their paths, replaced."""
+        data, overridden = dict(self.document.data), dict(self.overridden)
+        for name, value in settings.items():
+            blocks = data.get("blocks") if isinstance(data.get("blocks"), dict) else ()
+            key = ("variables", name) if name in self.variables else address(name, blocks or (), self.variables)
+            assign(data, key, value)
+            overridden[key] = name
+        template = Template(Document(data, self.document.source, self.document.lines), self.folder)
+        template.overridden = overridden
+        return template
+
+    def changed(self, settings: Mapping[str, Any]) -> tuple["Template", dict[Key, Any]]:
+        """The template with the variables among `settings` replaced, and the entries that use them."""
+        names = {name for name in settings if name in self.variables}
+        template = self.override({name: settings[name] for name in names})
+        after, changes = template.resolved(), {}
+        for key in template._users(names):
+            # A list is set whole.
+            key = key[: next((n for n, step in enumerate(key) if isinstance(step, int)), len(key))]
+            value: Any = after
+            for step in key:
+                value = value[step]
+            changes[key] = value
+        return template, changes
+
+    def _users(self, names: Collection[str]) -> Iterator[Key]:
+        return (key for key, used in self._uses.items() if key[0] != "variables" and not used.isdisjoint(names))
+
+    def targets(self, name: str, blocks: Collection[str]) -> list[Key]:
+        """The entries that a setting decides."""
+        return list(self._users([name])) if name in self.variables else [address(name, blocks, self.variables)]
+
+    def with_paths(
+        self,
+        kind: type[Block],
+        parameters: Mapping[str, Any],
+        given: Collection[str],
+        origin: Path | None = None,
+    ) -> dict[str, Any]:
+        """A path in the file is relative to the file. One `given` from outside is relative to `origin`, by
+        default the working folder."""
+        found = dict(parameters)
+        for name, field in schema(kind).model_fields.items():
+            types = (field.annotation, *get_args(field.annotation))
+            if name in found and Path in types and isinstance(found[name], str | int):
+                base, typed = (origin if name in given else self.folder) or Path(), str(found[name])
+                found[name] = base / Path(typed).expanduser()
+                if "\\" in typed and not found[name].exists():  # Written on Windows.
+                    found[name] = base / typed.replace("\\", "/")
+        return found
+
+    def entry(self, key: Key) -> Any:
+        """An entry as the file has it, or None."""
+        value = self.document.data
+        for step in key:
+            value = value.get(step) if isinstance(value, dict) else None
+        return value
+
+    def is_overridden(self, key: Key) -> bool:
+        return self._origin(key) in self.overridden
+
+    def _origin(self, key: Key) -> Key:
+        """The variable that an entry takes its whole value from, or else the entry."""
+        for _ in range(MAX_DEPTH + 2):
+            value: Any = self.document.data
+            for depth, step in enumerate(key, 1):
+                inside = isinstance(value, dict) and step in value
+                if not inside and not (isinstance(value, list) and step in range(len(value))):
+                    return key
+                value = value[step]
+                if key[:depth] in self.overridden:
+                    return key[:depth]
+                if isinstance(value, str) and (whole := _WHOLE.fullmatch(value)):
+                    if (whole[1] or whole[2]) not in self.variables:
+                        return key
+                    key = ("variables", whole[1] or whole[2], *key[depth:])
+                    break
+            else:
+                break
+        return key
+
+    def locate(self, error: InputError) -> InputError:
+        """Add the file and line, and say where the value came from."""
+        origin, message = self._origin(error.key), str(error)
+        if origin in self.overridden:
+            message += f" (from the setting {self.overridden[origin]})"
+        elif origin != error.key and origin in self.document.lines:
+            message += f" (from ${origin[1]}, used on line {self.document.place(error.key).rpartition(':')[2]})"
+            return self.document.locate(InputError(message, origin))
+        return self.document.locate(InputError(message, error.key))

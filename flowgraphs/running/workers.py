@@ -1,0 +1,149 @@
+"""Frames on several cores."""
+
+import _thread
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+
+from beambits.core.errors import BeambitsError
+from beambits.flowgraphs.results.result import FrameResult
+from beambits.flowgraphs.running.frames import FrameLoop
+
+_TASK_SECONDS = 0.05
+"""Long enough to hide the cost of a task, short enough for even loads and a quick Ctrl-C."""
+
+_inherited: Any = None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    """One BLAS thread, and a Ctrl-C that is safe to raise.
+
+    BLAS threads only slow matrices this small, crowd other workers and change the rounding.
+    """
+    ours = threading.current_thread() is threading.main_thread()
+    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if ours:
+        signal.signal(signal.SIGINT, _interrupt)
+    try:
+        with _thread_pools().limit(limits=1):
+            yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _interrupt(_: int, frame: Any) -> None:
+    """Compiled code calls back into Python and cannot pass an exception on, so try again a moment later."""
+    while frame:
+        module = frame.f_globals.get("__name__", "")
+        if module == "numba.core.serialize" or module.startswith("llvmlite.binding"):
+            threading.Timer(0.001, _thread.interrupt_main).start()
+            return
+        frame = frame.f_back
+    raise KeyboardInterrupt
+
+
+@contextmanager
+def worker_pool(workers: int, payload: Any = None) -> Iterator[ProcessPoolExecutor]:
+    """Processes that leave Ctrl-C to their parent, and exit when it is done with them or dies."""
+    # Forked workers start at once, with the compiled kernels and the user's blocks in place.
+    forking = sys.platform == "linux"
+    context: Any = multiprocessing.get_context("fork" if forking else "spawn")
+    watch, lifeline = context.Pipe(duplex=False)
+    if not forking:
+        import cloudpickle
+
+        payload = cloudpickle.dumps(payload)
+    pool = ProcessPoolExecutor(workers, context, _settle_in, (payload, watch, lifeline if forking else None))
+    try:
+        yield pool
+    except BrokenProcessPool:
+        raise BeambitsError("a worker process died, perhaps for lack of memory") from None
+    finally:
+        lifeline.close()
+        pool.shutdown(cancel_futures=True)
+        watch.close()
+
+
+def _settle_in(payload: Any, watch: Any, lifeline: Any) -> None:
+    global _inherited
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if lifeline is None:
+        import cloudpickle
+
+        payload = cloudpickle.loads(payload)
+    else:
+        lifeline.close()
+    _inherited = payload
+
+    def follow_parent() -> None:
+        with suppress(EOFError, OSError):
+            watch.recv()
+        os._exit(0)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _run_batch(first: int, stop: int, keep_designs: bool) -> tuple[list[FrameResult], Exception | None, float]:
+    """The batch's frames, the last of them whole; what stopped it, if anything did; and seconds per frame."""
+    began, frames, failure = time.perf_counter(), list[FrameResult](), None
+    with computing():
+        for number in range(first, stop):
+            try:
+                frame = _inherited.run(number)
+            except Exception as error:
+                failure = error
+                break
+            if frame is None:
+                break
+            if frames:
+                frames[-1] = frames[-1].light(keep_designs)
+            frames.append(frame)
+    return frames, failure, (time.perf_counter() - began) / (stop - first)
+
+
+def run_parallel(loop: FrameLoop, numbers: range, workers: int, keep_designs: bool) -> Iterator[FrameResult]:
+    """The frames in order."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        loop.run(numbers.start, samples=min(loop.length, 64))  # Kernels compile here, not once per worker.
+    pending: deque[tuple[int, Future[Any]]] = deque()
+    following, size = numbers.start, 1
+    with worker_pool(workers, loop) as pool:
+        while pending or following < numbers.stop:
+            while following < numbers.stop and len(pending) < 3 * workers:
+                count = max(1, min(size, (numbers.stop - following) // (2 * workers)))
+                pending.append((count, pool.submit(_run_batch, following, following + count, keep_designs)))
+                following += count
+            count, future = pending.popleft()
+            frames, failure, seconds = future.result()
+            yield from frames
+            if failure:
+                raise failure
+            if len(frames) < count:
+                return
+            size = round(_TASK_SECONDS / seconds)

@@ -1,0 +1,1 @@
+"""The solvers of Kaushik et al., as printed and repaired."""

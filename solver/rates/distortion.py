@@ -1,0 +1,132 @@
+"""The covariance of the distortion that a bank of optimal mid-rise quantizers adds to Gaussian inputs.
+
+For rails of correlation r, E[Q₁·Q₂] = Σ aₙ·bₙ·rⁿ over the quantizers' Hermite coefficients, and the terms
+from n = 3 on are the distortion. The series is slow near r = ±1, so two parts are summed in closed form:
+the threshold at zero, which all share and which gives the arcsine law, and for equal quantizers what the
+truncation leaves out, whose spectrum has lines of weight 1/k² at n = (2πk/step)².
+
+All covariances here are divided by the Bussgang gains: the output is gain · (input + distortion).
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from beambits.core.compiled.jit import Flag, helper, kernel
+from beambits.core.quantizers import MAX_BITS, optimal_quantizer
+
+_TERMS = 1024
+MSE, _STEP, _TAIL, _SERIES = range(4)
+"""Columns of the table. From `_SERIES` on come the coefficients of order 1, 3, 5, …"""
+
+_table = np.zeros((MAX_BITS + 1, _SERIES + _TERMS))
+_table[0, MSE] = 1.0
+_known = {0}
+
+
+def table_for(bits: Iterable[int]) -> Any:
+    """One row for each resolution, valid at least for `bits`. Row 0 holds the series of a unit step."""
+    for b in map(int, set(bits) - _known):
+        quantizer = optimal_quantizer(b)
+        _table[0, _SERIES:] = unit = _hermite(np.zeros(1))
+        series, step, rho = _hermite(quantizer.edges) * quantizer.step, quantizer.step, quantizer.mse
+        summed = np.sum(series[1:] ** 2 - (step * unit[1:]) ** 2) + step**2 * (1 / 4 - 1 / math.tau)
+        _table[b] = np.r_[rho, step, rho * (1 - rho) - summed, series]
+        _known.add(b)
+    return _table
+
+
+@kernel
+def _hermite(edges: Any) -> Any:
+    """The odd orthonormal Hermite coefficients of a staircase with a unit step at each edge."""
+    series = np.zeros(_TERMS)
+    roots = np.sqrt(np.arange(2.0 * _TERMS + 1))
+    for edge in edges:
+        before, now = 0.0, math.exp(-edge * edge / 2) / math.sqrt(math.tau)
+        for n in range(2 * _TERMS):
+            if n % 2 == 0:
+                series[n // 2] += now / roots[n + 1]
+            before, now = now, (edge * now - roots[n] * before) * (1 / roots[n + 1])
+    return series
+
+
+@helper
+def _tail_shape(step: float, r: float) -> tuple[float, float]:
+    """The share of the truncated power that is still correlated at 0 < r ≤ 1, and its slope."""
+    spacing = (math.tau / step) ** 2
+    first = math.ceil(math.sqrt(2 * _TERMS / spacing))
+    decay = -math.log(r) * spacing
+    kept = whole = slope = 0.0
+    for k in range(first, first + 8):
+        line = math.exp(-decay * k * k)
+        kept, whole, slope = kept + line / (k * k), whole + 1 / (k * k), slope + line
+    last = first + 7.5
+    beyond = math.sqrt(math.pi) * math.erfc(last * math.sqrt(decay))
+    kept += math.exp(-decay * last * last) / last - math.sqrt(decay) * beyond
+    slope += beyond / (2 * math.sqrt(decay) + 1e-9)
+    whole += 1 / last
+    return kept / whole, slope * spacing / (r * whole)
+
+
+@helper
+def rail_covariance(table: Any, first: int, second: int, correlation: float) -> tuple[float, float]:
+    """E[d₁·d₂] for unit-variance rails, and its derivative by their correlation."""
+    r = min(abs(correlation), 1.0)
+    steps = table[first, _STEP] * table[second, _STEP]
+    value = steps / math.tau * (math.asin(r) - r)
+    slope = steps / math.tau * (1 / math.sqrt(1 - r * r + 1e-18) - 1)
+    even = r * r  # r to the power of the order less one
+    for term in range(1, _TERMS):
+        if even < 1e-6:
+            break
+        column = _SERIES + term
+        weight = (table[first, column] * table[second, column] - steps * table[0, column] ** 2) * even
+        value, slope, even = value + weight * r, slope + weight * (2 * term + 1), even * (r * r)
+    if first == second and even >= 1e-6:
+        share, rise = _tail_shape(table[first, _STEP], r)
+        value, slope = value + table[first, _TAIL] * share, slope + table[first, _TAIL] * rise
+    scale = 1 / ((1 - table[first, MSE]) * (1 - table[second, MSE]))
+    return (value if correlation >= 0 else -value) * scale, slope * scale
+
+
+@kernel
+def distortion(table: Any, bits: Any, covariance: Any, correlated: Flag) -> tuple[Any, Any]:
+    """The distortion's covariance, and each entry's derivative by the same entry of `covariance`.
+
+    The real and imaginary parts of a derivative belong to the real and imaginary parts of the entry.
+    Unless `correlated`, the chains' distortions are independent, as AQNM has it.
+    """
+    size = len(bits)
+    result, slopes = np.zeros((size, size), np.complex128), np.zeros((size, size), np.complex128)
+    for i in range(size):
+        if not bits[i]:
+            continue
+        slopes[i, i] = table[bits[i], MSE] / (1 - table[bits[i], MSE])
+        result[i, i] = slopes[i, i].real * covariance[i, i].real
+        for j in range(i if correlated else 0):
+            scale = math.sqrt(covariance[i, i].real * covariance[j, j].real)
+            if bits[j] and scale > 0:
+                real, real_slope = rail_covariance(table, bits[i], bits[j], covariance[i, j].real / scale)
+                imag, imag_slope = rail_covariance(table, bits[i], bits[j], covariance[i, j].imag / scale)
+                result[i, j], result[j, i] = complex(real, imag) * scale, complex(real, -imag) * scale
+                slopes[i, j] = slopes[j, i] = complex(real_slope, imag_slope)
+    return result, slopes
+
+
+@helper
+def pull_back(gradient: Any, covariance: Any, result: Any, slopes: Any) -> Any:
+    """Turn a gradient by the result of `distortion` into one by its input covariance."""
+    size = len(gradient)
+    pulled = np.zeros((size, size), np.complex128)
+    for i in range(size):
+        through_scale = 0.0
+        for j in range(size):
+            outer, slope, entry = gradient[i, j], slopes[i, j], covariance[i, j]
+            pulled[i, j] = complex(outer.real * slope.real, outer.imag * slope.imag)
+            through_scale += outer.real * (result[i, j].real - entry.real * slope.real)
+            through_scale += outer.imag * (result[i, j].imag - entry.imag * slope.imag)
+        if covariance[i, i].real > 0:
+            pulled[i, i] += through_scale / covariance[i, i].real
+    return pulled
