@@ -123,3 +123,15 @@ def test_one_bit_shifters_leave_it_ahead_of_the_baselines(streams, snr_db):
     settings = {"tx_array.bits": 1, "rx_array.bits": 1, "streams": streams, "snr_db": snr_db}
     others = [load("link", settings, solver=s, bits=b).run(8) for s in ("omp", "uniform") for b in (2, 3, 4)]
     assert load("link", settings).run(8).energy_efficiency > max(other.energy_efficiency for other in others)
+
+
+@pytest.mark.parametrize(("aligned", "tx", "rx"), [(False, 4, 3), (False, 1, 2), (True, 2, 2)])
+def test_gradients_match_finite_differences(aligned, tx, rx, gaussian, rng):
+    system = System(tx_chains=4, rx_chains=3, streams=2, snr_db=5)
+    search = Search(gaussian(5, 7), system, ([1, 2, 3], [2, 3]), (0, 0.0, np.inf))
+    start = search.start(aligned, tx, rx, rng)
+    start = start._replace(places=rng.integers(2, size=tx + rx))
+    fixed = (search.world, aligned, (start.beams, start.mixer), search._free(start), *search.bits(start))
+    x, direction = 0.05 * rng.standard_normal((2, len(start.beams) + 2 * start.mixer.size))
+    ahead, behind = (climb._evaluate(*fixed, x + step * direction)[0] for step in (1e-5, -1e-5))
+    assert climb._evaluate(*fixed, x)[1] @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-4)

@@ -7,8 +7,6 @@ from beambits import Design, InputError, PowerModel, System, solve
 from beambits.core.quantizers import optimal_quantizer
 from beambits.solver import predict_rates, water_fill
 from beambits.solver.design import ARRAYS
-from beambits.solver.ee import climb
-from beambits.solver.ee.search import Search
 from beambits.solver.rates.distortion import distortion, table_for
 
 
@@ -83,18 +81,6 @@ def test_power_matches_the_judge_and_every_term_counts(design, judge):
 def test_a_digital_link_pays_for_no_phase_shifters(gaussian):
     design = solve(gaussian(3, 7), System(tx_chains=2, rx_chains=2, streams=2, snr_db=0), "digital")
     assert PowerModel().total(design) == pytest.approx(1 + 20 + 10 * 0.1 + 10 * 25.6)
-
-
-@pytest.mark.parametrize(("aligned", "tx", "rx"), [(False, 4, 3), (False, 1, 2), (True, 2, 2)])
-def test_gradients_match_finite_differences(aligned, tx, rx, gaussian, rng):
-    system = System(tx_chains=4, rx_chains=3, streams=2, snr_db=5)
-    search = Search(gaussian(5, 7), system, ([1, 2, 3], [2, 3]), (0, 0.0, np.inf))
-    start = search.start(aligned, tx, rx, rng)
-    start = start._replace(places=rng.integers(2, size=tx + rx))
-    fixed = (search.world, aligned, (start.beams, start.mixer), search._free(start), *search.bits(start))
-    x, direction = 0.05 * rng.standard_normal((2, len(start.beams) + 2 * start.mixer.size))
-    ahead, behind = (climb._evaluate(*fixed, x + step * direction)[0] for step in (1e-5, -1e-5))
-    assert climb._evaluate(*fixed, x)[1] @ direction == pytest.approx((ahead - behind) / 2e-5, rel=1e-4)
 
 
 @pytest.mark.parametrize(
