@@ -1,59 +1,29 @@
-"""What a solver is asked for, and what it returns."""
+"""What a solver returns."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from beambits.core.arrays import Matrix
-from beambits.core.compiled.jit import kernel
+from beambits.core.architectures import Architecture, architecture_named, connections, shifter_count
+from beambits.core.arrays import Flags, Matrix
 from beambits.core.errors import InputError
-from beambits.core.parameters import Decibels, PhaseBits, Width
+from beambits.core.modulation import canonical
 from beambits.core.phases import snap
-from beambits.core.quantizers import MAX_BITS
-from beambits.core.validation import Settings, validate
-from beambits.solver.power import PowerModel
+from beambits.core.quantizers import IDEAL, MAX_BITS
+from beambits.solver.system import System
 
-MATRICES = ("f_rf", "f_bb", "w_rf", "w_bb")
+__all__ = ["ARRAYS", "Design", "Resolutions", "System", "as_channel", "as_matrix"]
+
 ARRAYS = ("f_rf", "f_bb", "dac_bits", "w_rf", "w_bb", "adc_bits")
 
+Resolutions = NDArray[Any]
+"""The bits of each converter of an end: int64, or float64 if one of them is ideal, which is `math.inf`."""
 
-class _Sizes(Settings):
-    tx_chains: Width
-    rx_chains: Width
-    streams: Width
-    snr_db: Decibels
-    power: PowerModel
-    tx_phase_bits: PhaseBits | None
-    rx_phase_bits: PhaseBits | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class System:
-    """All that a solver knows besides the channel. The antenna counts are the channel's shape."""
-
-    tx_chains: int
-    rx_chains: int
-    streams: int
-    snr_db: float
-    """1 / noise variance per receive antenna, for 1 W radiated."""
-    power: PowerModel = field(default_factory=PowerModel)
-    tx_phase_bits: int | None = None
-    """Resolution of the phase shifters; None is continuous."""
-    rx_phase_bits: int | None = None
-
-    def __post_init__(self) -> None:
-        vars(self).update(vars(validate(_Sizes, vars(self))))
-        for end, chains in (("tx", self.tx_chains), ("rx", self.rx_chains)):
-            if self.streams > chains:
-                raise InputError(f"streams ({self.streams}) cannot exceed {end}_chains ({chains})")
-
-    @property
-    def noise(self) -> float:
-        return float(10 ** (-self.snr_db / 10))
+_ALLOWED_BITS = frozenset([*range(MAX_BITS + 1), IDEAL])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,83 +31,160 @@ class Design:
     """Beamformers and converter bits for one frame.
 
     The link radiates F_RF·Q(F_BB·x), scaled to 1 W, and receives W_BBᴴ·Q(W_RFᴴ·y). A chain with 0 bits is
-    off, and a stream whose column of F_BB reaches no live chain is unused.
+    off, and a stream whose column of F_BB reaches no live chain is unused. In a wideband design, F_BB and
+    W_BB have a first axis of carriers, lowest frequency first.
     """
 
     f_rf: Matrix
-    """F_RF, (tx antennas, tx chains), of unit modulus."""
+    """F_RF, (tx antennas, tx chains), of unit modulus where the architecture has a connection, else zero."""
     f_bb: Matrix
-    """F_BB, (tx chains, streams)."""
-    dac_bits: NDArray[np.int64]
+    """F_BB, (tx chains, streams) or (carriers, tx chains, streams)."""
+    dac_bits: Resolutions
+    """One for each chain. `math.inf`, which may be given as "ideal", is a converter that does not quantize."""
     w_rf: Matrix
-    """W_RF, (rx antennas, rx chains), of unit modulus."""
+    """W_RF, (rx antennas, rx chains), like F_RF."""
     w_bb: Matrix
-    """W_BB, (rx chains, streams)."""
-    adc_bits: NDArray[np.int64]
+    """W_BB, (rx chains, streams) or (carriers, rx chains, streams)."""
+    adc_bits: Resolutions
     digital: bool = False
-    """A chain behind each antenna and no phase shifters: F_RF and W_RF are identities."""
+    """Both ends are digital: F_RF and W_RF are identities, and there are no phase shifters."""
     unmet: tuple[str, ...] = ()
     """One sentence for each constraint that the solver could not meet."""
     info: Mapping[str, Any] = field(default_factory=dict)
     """What else the solver has to tell, such as a convergence trace."""
+    _: KW_ONLY
+    tx_architecture: Architecture = "fully-connected"
+    """Or sub-connected, analog or digital."""
+    rx_architecture: Architecture = "fully-connected"
+    modulation: tuple[str, ...] | None = None
+    """The constellation of each stream, if the solver chose them."""
 
     def __post_init__(self) -> None:
-        for name in MATRICES:
-            vars(self)[name] = as_matrix(getattr(self, name), name)
-        for analog, baseband, bits in (ARRAYS[:3], ARRAYS[3:]):
-            weights, mixer = getattr(self, analog), getattr(self, baseband)
-            if mixer.shape != (weights.shape[1], self.f_bb.shape[1]):
-                raise InputError(
-                    f"{baseband} has shape {mixer.shape}; {analog} and f_bb call for "
-                    f"{(weights.shape[1], self.f_bb.shape[1])}"
-                )
-            if self.digital and not np.array_equal(weights, np.eye(len(weights))):
-                raise InputError(f"{analog} of a digital design must be an identity matrix")
-            if not self.digital and abs(abs(weights) - 1).max() > 1e-4:
-                raise InputError(f"{analog} is not of unit modulus, so phase shifters cannot make it")
-            vars(self)[bits] = _as_bits(getattr(self, bits), len(mixer), bits)
+        values = vars(self)
+        for name in ("f_rf", "w_rf"):
+            values[name] = as_matrix(values[name], name)
+        for name in ("f_bb", "w_bb"):
+            values[name] = as_channel(values[name], name)
+        *carriers, _, streams = self.f_bb.shape
+        for end, (analog, baseband, bits) in (("tx_architecture", ARRAYS[:3]), ("rx_architecture", ARRAYS[3:])):
+            chains = values[analog].shape[1]
+            if values[baseband].shape != (due := (*carriers, chains, streams)):
+                raise InputError(f"{baseband} has shape {values[baseband].shape}; {analog} and f_bb call for {due}")
+            values[end] = _as_architecture(values[end], self.digital, end)
+            _check_wiring(values[analog], values[end], analog)
+            values[bits] = _as_bits(values[bits], chains, bits)
+        values["digital"] = self.tx_architecture == self.rx_architecture == "digital"
+        if self.modulation is not None:
+            values["modulation"] = _as_modulation(self.modulation, streams)
 
     @property
-    def used_streams(self) -> NDArray[np.bool_]:
-        return _reached(self.f_bb, self.dac_bits)
+    def carriers(self) -> int | None:
+        """How many carriers it is for. None for a flat channel."""
+        return len(self.f_bb) if self.f_bb.ndim == 3 else None
+
+    @property
+    def channel_shape(self) -> tuple[int, ...]:
+        """The shape of the channel that it is for."""
+        return (*self.f_bb.shape[:-2], len(self.w_rf), len(self.f_rf))
+
+    @property
+    def tx_shifters(self) -> int:
+        """How many phase shifters the transmitter has."""
+        return shifter_count(self.tx_architecture, *self.f_rf.shape)
+
+    @property
+    def rx_shifters(self) -> int:
+        """How many phase shifters the receiver has."""
+        return shifter_count(self.rx_architecture, *self.w_rf.shape)
+
+    @property
+    def used_streams(self) -> Flags:
+        """Whether each stream reaches a live DAC, on any carrier."""
+        reached = self.dac_bits.astype(bool) @ self.f_bb.astype(bool)
+        return reached if reached.ndim == 1 else reached.any(axis=0)
 
     def on_grids(self, tx_phase_bits: int | None, rx_phase_bits: int | None) -> "Design":
         """With the phases that shifters of these resolutions really apply."""
         if self.digital or not (tx_phase_bits or rx_phase_bits):
             return self
-        return self._with(f_rf=snap(self.f_rf, tx_phase_bits), w_rf=snap(self.w_rf, rx_phase_bits))
+        return self.with_arrays(
+            f_rf=snap(self.f_rf, tx_phase_bits) * (self.f_rf != 0),
+            w_rf=snap(self.w_rf, rx_phase_bits) * (self.w_rf != 0),
+        )
 
-    def _with(self, **arrays: Any) -> "Design":
-        """A copy with arrays that are already known to be valid."""
+    def with_arrays(self, **arrays: NDArray[Any]) -> "Design":
+        """A copy with some arrays exchanged and not checked again. `dataclasses.replace` checks them."""
+        if unknown := arrays.keys() - ARRAYS:
+            raise InputError(f"a design has no array {min(unknown)!r}; it has {', '.join(ARRAYS)}")
         copy = object.__new__(Design)
         vars(copy).update(vars(self), **arrays)
         return copy
 
-
-@kernel
-def _reached(f_bb: Matrix, bits: NDArray[np.int64]) -> NDArray[np.bool_]:
-    used = np.zeros(f_bb.shape[1], np.bool_)
-    for chain in range(len(bits)):
-        for stream in range(len(used)):
-            used[stream] |= bits[chain] > 0 and f_bb[chain, stream] != 0
-    return used
+    _with = with_arrays
 
 
 def as_matrix(value: ArrayLike, name: str) -> Matrix:
+    return _as_finite(value, name, (2,), "a matrix")
+
+
+def as_channel(value: ArrayLike, name: str) -> Matrix:
+    """A matrix, or one for each carrier along a first axis."""
+    return _as_finite(value, name, (2, 3), "a matrix, or one for each carrier")
+
+
+def _as_finite(value: ArrayLike, name: str, dimensions: tuple[int, ...], expected: str) -> Matrix:
     try:
         matrix = np.array(value, complex, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a matrix of numbers") from None
-    if matrix.ndim != 2 or not matrix.size:
-        raise InputError(f"{name} must be a matrix, not an array of shape {matrix.shape}")
+    if matrix.ndim not in dimensions or not matrix.size:
+        raise InputError(f"{name} must be {expected}, not an array of shape {matrix.shape}")
     if not math.isfinite(np.vdot(matrix, matrix).real):
         raise InputError(f"{name} holds NaN or infinity")
     return matrix
 
 
-def _as_bits(value: ArrayLike, chains: int, name: str) -> NDArray[np.int64]:
-    bits = np.asarray(value).tolist()
-    bits = bits if isinstance(bits, list) else [bits] * chains
-    if len(bits) != chains or not all(map(range(MAX_BITS + 1).__contains__, bits)):
-        raise InputError(f"{name} must be {chains} whole numbers from 0 to {MAX_BITS}, not {bits}")
-    return np.array(bits, np.int64)
+def _as_architecture(value: str, digital: bool, name: str) -> str:
+    try:
+        architecture = value if value == "fully-connected" else architecture_named(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}", (name,)) from None
+    if digital and architecture not in ("fully-connected", "digital"):
+        raise InputError(f"a design with digital=True cannot have the {name} {architecture}", (name,))
+    return "digital" if digital else architecture
+
+
+def _check_wiring(weights: Matrix, architecture: Architecture, name: str) -> None:
+    if architecture == "digital":
+        if not np.array_equal(weights, np.eye(len(weights))):
+            raise InputError(f"{name} of a digital design must be an identity matrix")
+        return
+    if architecture != "fully-connected":
+        try:
+            wired = connections(architecture, *weights.shape)
+        except InputError as error:
+            raise error.under(label=name) from None
+        if weights[~wired].any():
+            raise InputError(f"{name} of a sub-connected array must be zero outside each chain's group of antennas")
+        weights = weights[wired]
+    if abs(abs(weights) - 1).max() > 1e-4:
+        raise InputError(f"{name} is not of unit modulus, so phase shifters cannot make it")
+
+
+def _as_bits(value: ArrayLike, chains: int, name: str) -> Resolutions:
+    given = value.tolist() if isinstance(value, np.ndarray) else np.array(value, object).tolist()
+    given = given if isinstance(given, list) else [given] * chains
+    bits = [IDEAL if isinstance(b, str) and b.lower() == "ideal" else b for b in given]
+    if len(bits) != chains or not all(not isinstance(b, list) and b in _ALLOWED_BITS for b in bits):
+        raise InputError(f"{name} must be {chains} whole numbers from 0 to {MAX_BITS}, or ideal, not {given}")
+    return np.array(bits, float if IDEAL in bits else np.int64)
+
+
+def _as_modulation(value: str | tuple[str, ...], streams: int) -> tuple[str, ...]:
+    try:
+        names = tuple(map(canonical, [value] * streams if isinstance(value, str) else value))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"modulation: {error}", ("modulation",)) from None
+    if len(names) != streams or "auto" in names:
+        raise InputError(f"modulation must name a constellation for each of the {streams} streams", ("modulation",))
+    return names

@@ -1,19 +1,35 @@
 """Solvers by name, with their options checked."""
 
-import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import create_model
 
+from beambits.core.architectures import ARCHITECTURES, Architecture
 from beambits.core.errors import InputError, unknown
-from beambits.core.validation import Settings, validate
-from beambits.solver.design import Design, System, as_matrix
+from beambits.solver.design import Design, System, as_channel
+from beambits.solver.signature import Bound, SolverFunction, option_names_of
 
-Function = TypeVar("Function", bound=Callable[..., Design])
+Function = TypeVar("Function", bound=SolverFunction)
+
+
+class Abilities(NamedTuple):
+    """The links that a solver can design."""
+
+    wideband: bool = False
+    """It also takes channels of shape (carriers, rx antennas, tx antennas)."""
+    digital: bool = False
+    """It makes both ends digital, whatever the system says."""
+    multiuser: bool = False
+    """It keeps separate users apart."""
+    architectures: tuple[Architecture, ...] = ARCHITECTURES
+
+
+_FULL: tuple[Architecture, ...] = ("fully-connected", "analog")
 
 BUILT_IN = {
     "ee": "ee.joint",
@@ -25,21 +41,48 @@ BUILT_IN = {
     "omp": "baselines.fixed_bits",
     "altmin": "baselines.fixed_bits",
 }
-_added: dict[str, Callable[..., Design]] = {}
+"""The solvers for one user, and the modules that hold them."""
+
+MULTIUSER: dict[str, str] = {}
+"""The solvers for a system with `users`. They take flat and wideband channels, and any architecture."""
+
+_ABILITIES = {
+    "ee": Abilities(),
+    "admm": Abilities(architectures=_FULL),
+    "admm-printed": Abilities(architectures=_FULL),
+    "uniform": Abilities(architectures=_FULL),
+    "digital": Abilities(digital=True),
+    "brute-force": Abilities(architectures=_FULL),
+    "omp": Abilities(architectures=_FULL),
+    "altmin": Abilities(architectures=_FULL),
+}
+_added: dict[str, tuple[SolverFunction, Abilities]] = {}
 
 
 def solver_names() -> list[str]:
     """The built-in solvers, then those registered."""
-    return [*BUILT_IN, *_added]
+    return list({**BUILT_IN, **MULTIUSER, **_added})
 
 
-def register_solver(name: str) -> Callable[[Function], Function]:
-    """A decorator that lets flowgraph files and the command line name a function as their solver."""
-    if canonical(name) in BUILT_IN:
+def register_solver(
+    name: str, *, wideband: bool = False, digital: bool = False, multiuser: bool = False
+) -> Callable[[Function], Function]:
+    """A decorator that lets flowgraph files and the command line name a function as their solver.
+
+    - `wideband`: the function also takes channels of shape (carriers, rx antennas, tx antennas).
+    - `digital`: it makes both ends digital, so every antenna gets a chain, as with the solver `digital`.
+    - `multiuser`: it also serves a system with `users`.
+
+    Any solver may serve any architecture: it reads `system.tx_architecture` and `system.rx_architecture`,
+    and names them in its `Design`.
+    """
+    if canonical(name) in {**BUILT_IN, **MULTIUSER}:
         raise InputError(f"solver {name!r} is built in; choose another name")
 
     def add(function: Function) -> Function:
-        _added[canonical(name)] = function
+        _added[canonical(name)] = (function, abilities := Abilities(wideband, digital, multiuser))
+        with suppress(AttributeError):  # So that the function itself can be passed in place of its name.
+            function.abilities = abilities  # type: ignore[attr-defined]
         return function
 
     return add
@@ -49,17 +92,28 @@ def canonical(name: str) -> str:
     return str(name).strip().lower().replace("_", "-")
 
 
-def _function(name: str) -> Callable[..., Design]:
-    key = canonical(name)
-    if key in BUILT_IN:
-        return getattr(import_module(f"beambits.solver.{BUILT_IN[key]}"), key.replace("-", "_"))
-    if key not in _added:
-        raise InputError(unknown("solver", name, solver_names()))
-    return _added[key]
+def _forms(solver: str | SolverFunction) -> list[tuple[SolverFunction, Abilities]]:
+    """The functions behind a solver. `ee` has one for a single user and another for several."""
+    if callable(solver):
+        name = canonical(getattr(solver, "__name__", ""))
+        module = getattr(solver, "__module__", "")
+        built_in = _forms(name) if name in {**BUILT_IN, **MULTIUSER} and module.startswith("beambits.") else []
+        marked = [form for form in built_in if form[0] is solver]
+        return marked or [(solver, getattr(solver, "abilities", Abilities()))]
+    key = canonical(solver)
+    if key not in solver_names():
+        raise InputError(unknown("solver", solver, solver_names()))
+    if key in _added:
+        return [_added[key]]
+    forms = []
+    for table, abilities in ((BUILT_IN, _ABILITIES.get(key)), (MULTIUSER, Abilities(wideband=True, multiuser=True))):
+        if key in table and abilities:
+            forms.append((getattr(import_module(f"beambits.solver.{table[key]}"), key.replace("-", "_")), abilities))
+    return forms
 
 
 def option_names(name: str) -> list[str]:
-    return [key for key in list(inspect.signature(_function(name)).parameters)[1:] if key not in ("system", "previous")]
+    return list(dict.fromkeys(option for function, _ in _forms(name) for option in option_names_of(function)))
 
 
 class Solver:
@@ -70,59 +124,112 @@ class Solver:
     """
 
     def __init__(self, solver: str | Callable[..., Design], /, **options: Any) -> None:
-        if callable(solver):
-            self.function, self.name = solver, getattr(solver, "__name__", type(solver).__name__)
-        else:
-            self.function, self.name = _function(solver), canonical(solver)
-        parameters = list(inspect.signature(self.function).parameters.values())[1:]
-        self._takes_system = bool(parameters) and (
-            parameters[0].name == "system"
-            or (
-                parameters[0].kind < parameters[0].KEYWORD_ONLY
-                and parameters[0].default is parameters[0].empty
-                and parameters[0].name != "previous"
-            )
-        )
-        self._takes_previous = any(p.name == "previous" for p in parameters)
-        hints = get_type_hints(self.function, include_extras=True) if inspect.isfunction(self.function) else {}
-        fields: dict[str, Any] = {
-            p.name: (hints.get(p.name, Any), ... if p.default is p.empty else p.default)
-            for p in parameters[self._takes_system :]
-            if p.name != "previous" and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-        }
-        try:
-            checked = validate(create_model("Options", __base__=Settings, **fields), options, "option")
-        except InputError as error:
-            raise error.under(label=f"solver {self.name}") from None
-        self.options = {name: getattr(checked, name) for name in options}
-        self.digital = solver is not self.function and self.name == "digital"
+        self.name = getattr(solver, "__name__", type(solver).__name__) if callable(solver) else canonical(solver)
+        self._forms: list[tuple[Bound | InputError, Abilities]] = []
+        for function, abilities in _forms(solver):
+            try:
+                self._forms.append((Bound(function, options), abilities))
+            except InputError as error:
+                self._forms.append((error.under(label=f"solver {self.name}"), abilities))
+        bound, abilities = next((form for form in self._forms if isinstance(form[0], Bound)), self._forms[0])
+        if isinstance(bound, InputError):
+            raise bound
+        self.function = bound.function
+        self.options = bound.given
+        """The options that were given, as checked."""
+        self.digital = abilities.digital
         """It gives every antenna a chain, whatever the system's chain counts."""
-        self.sequential = self._takes_previous and bool(getattr(checked, "warm_start", True))
+        self.wideband = abilities.wideband
+        """It takes channels with a first axis of carriers."""
+        self.sequential = bound.takes_previous and bool(bound.with_defaults.get("warm_start", True))
         """Each frame's design depends on the one before."""
+
+    def all_options(self, system: System) -> dict[str, object]:
+        """Every option with the value that it has for this system, defaults included."""
+        return dict(self._form(system)[0].with_defaults)
+
+    def fitted(self, system: System, channel_shape: tuple[int, ...]) -> System:
+        """The system as the function will get it. It refuses a link that this solver cannot design."""
+        abilities = self._form(system)[1]
+        if len(channel_shape) == 3 and not abilities.wideband:
+            raise InputError(
+                f"solver {self.name} designs for flat channels, and this one has {channel_shape[0]} carriers; "
+                f"choose from {_listed(lambda other: other.wideband)}, or register yours with wideband=True"
+            )
+        if abilities.digital and not system.tx_architecture == system.rx_architecture == "digital":
+            system = replace(system, tx_architecture="digital", rx_architecture="digital")
+        for kind in (system.tx_architecture, system.rx_architecture):
+            if kind not in abilities.architectures:
+                able = _listed(lambda other, kind=kind: kind in other.architectures and not other.digital)  # type: ignore[misc]
+                raise InputError(f"solver {self.name} cannot design a {kind} array; choose from {able}")
+        return system.fitted(channel_shape)
 
     def __call__(self, h: ArrayLike, system: System, previous: Design | None = None) -> Design:
         if not isinstance(system, System):
             raise InputError(f"the second argument must be a beambits.System, not {type(system).__name__}")
-        channel = as_matrix(h, "the channel")
-        rx, tx = channel.shape
-        if self.digital and (system.tx_chains, system.rx_chains) != (tx, rx):
-            system = replace(system, tx_chains=tx, rx_chains=rx)
-        for end, chains, antennas in (("tx", system.tx_chains, tx), ("rx", system.rx_chains, rx)):
-            if chains > antennas:
-                raise InputError(f"{end}_chains ({chains}) cannot exceed the channel's {antennas} {end} antennas")
-        arguments = (channel, system) if self._takes_system else (channel,)
-        memory = {"previous": previous} if self._takes_previous else {}
-        design = self.function(*arguments, **self.options, **memory)
+        channel = as_channel(h, "the channel")
+        fitted = self.fitted(system, channel.shape)
+        if previous and fitted.streams < system.streams:
+            previous = _with_streams(previous, fitted.streams)
+        design = self._checked(self._form(system)[0](channel, fitted, previous), fitted, channel.shape)
+        return design if fitted.streams == system.streams else _with_streams(design, system.streams)
+
+    def _form(self, system: System) -> tuple[Bound, Abilities]:
+        suited = [form for form in self._forms if form[1].multiuser] if system.users else self._forms
+        if not suited:
+            raise InputError(
+                f"solver {self.name} lets the antennas of both ends cooperate, which separate users cannot; "
+                f"choose from {', '.join(MULTIUSER)}, or register yours with multiuser=True"
+            )
+        bound, abilities = suited[0]
+        if isinstance(bound, InputError):
+            raise bound
+        return bound, abilities
+
+    def _checked(self, design: Design, system: System, channel_shape: tuple[int, ...]) -> Design:
+        """Refuse a design for another link than the one asked for."""
         if not isinstance(design, Design):
             raise InputError(f"solver {self.name} returned {type(design).__name__}, not a Design")
-        shapes = (design.f_rf.shape, design.w_rf.shape, design.f_bb.shape[1])
+        rx, tx = channel_shape[-2:]
+        shapes = (design.f_rf.shape, design.w_rf.shape, design.f_bb.shape[-1])
         if shapes != (due := ((tx, system.tx_chains), (rx, system.rx_chains), system.streams)):
-            raise InputError(f"solver {self.name} returned f_rf, w_rf and streams of {shapes} where {due} was due")
-        return design
+            hint = "; register a digital solver with digital=True" * design.digital
+            raise InputError(
+                f"solver {self.name} returned f_rf, w_rf and streams of {shapes} where {due} was due{hint}"
+            )
+        if design.channel_shape != channel_shape:
+            raise InputError(
+                f"solver {self.name} returned f_bb of shape {design.f_bb.shape} for a channel of shape {channel_shape}"
+            )
+        found, asked = (
+            (design.tx_architecture, design.rx_architecture),
+            (system.tx_architecture, system.rx_architecture),
+        )
+        if found == asked or (design.digital and set(asked) == {"fully-connected"}):
+            return design
+        for end, got, wanted, chains in zip(("tx", "rx"), found, asked, (due[0][1], due[1][1]), strict=True):
+            # With one chain, all the architectures that have phase shifters are the same hardware.
+            if got != wanted and (chains > 1 or "digital" in (got, wanted)):
+                raise InputError(
+                    f"solver {self.name} returned a design whose {end}_architecture is {got}, not {wanted}"
+                )
+        return replace(design, tx_architecture=asked[0], rx_architecture=asked[1])
+
+
+def _listed(able: Callable[[Abilities], bool]) -> str:
+    return ", ".join(name for name, abilities in _ABILITIES.items() if able(abilities))
+
+
+def _with_streams(design: Design, streams: int) -> Design:
+    """With the last streams dropped, or with unused ones added."""
+    padding = [(0, 0)] * (design.f_bb.ndim - 1) + [(0, streams)]
+    f_bb, w_bb = (np.pad(matrix, padding)[..., :streams] for matrix in (design.f_bb, design.w_bb))
+    modulation = design.modulation and (*design.modulation, *["off"] * streams)[:streams]
+    return replace(design, f_bb=f_bb, w_bb=w_bb, modulation=modulation)
 
 
 def solve(h: ArrayLike, system: System, solver: str | Callable[..., Design] = "ee", **options: Any) -> Design:
-    """Design the link for one channel of shape (rx antennas, tx antennas).
+    """Design the link for one channel of shape (rx antennas, tx antennas), or with a first axis of carriers.
 
     >>> solve([[1, 1j]], System(tx_chains=1, rx_chains=1, streams=1, snr_db=10), "uniform", bits=3).dac_bits
     array([3])

@@ -59,7 +59,7 @@ def test_the_paper_model_is_the_papers_equations(design, gaussian):
 def test_bussgang_predicts_the_judge_where_aqnm_does_not(design, gaussian, judge, rng):
     h, twins = (
         gaussian(6, 9),
-        design._with(f_bb=np.ones((4, 2), complex), dac_bits=np.array([1, 1, 1, 1]), adc_bits=np.full(3, 8)),
+        design.with_arrays(f_bb=np.ones((4, 2), complex), dac_bits=np.array([1, 1, 1, 1]), adc_bits=np.full(3, 8)),
     )
     for candidate in (design, twins):
         predicted = predict_rates(h, candidate, 0)

@@ -1,0 +1,147 @@
+"""What a solver is asked for."""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from beambits.core.architectures import Architecture, TypedArchitecture, chain_count, connections, shifter_count
+from beambits.core.arrays import Flags
+from beambits.core.errors import InputError
+from beambits.core.geometry import ArrayGeometry
+from beambits.core.modulation import Modulations
+from beambits.core.parameters import Decibels, PhaseBits, Width
+from beambits.core.validation import Real, Settings, validate
+from beambits.solver.power import PowerModel
+
+
+class _Checked(Settings):
+    tx_chains: Width
+    rx_chains: Width
+    streams: Width
+    snr_db: Decibels
+    power: PowerModel
+    tx_phase_bits: PhaseBits | None
+    rx_phase_bits: PhaseBits | None
+    tx_architecture: TypedArchitecture
+    rx_architecture: TypedArchitecture
+    tx_geometry: ArrayGeometry | None
+    rx_geometry: ArrayGeometry | None
+    modulation: Modulations
+    target_ber: Annotated[Real, Field(gt=0, lt=0.5)]
+    users: Literal["downlink", "uplink"] | None
+    sampling: Annotated[Real, Field(ge=1)]
+
+
+@dataclass(frozen=True)
+class End:
+    """The transmitter or the receiver of a `System`, for code that treats both alike."""
+
+    name: Literal["tx", "rx"]
+    antennas: int
+    chains: int
+    architecture: Architecture
+    phase_bits: int | None
+    geometry: ArrayGeometry | None
+
+    @property
+    def connections(self) -> Flags:
+        """Which entries of the analog matrix, (antennas, chains), are wired."""
+        return connections(self.architecture, self.antennas, self.chains)
+
+    @property
+    def shifters(self) -> int:
+        return shifter_count(self.architecture, self.antennas, self.chains)
+
+
+@dataclass(frozen=True, kw_only=True)
+class System:
+    """All that a solver knows besides the channel. The antenna counts are the channel's shape."""
+
+    tx_chains: int
+    """An analog end has one chain and a digital end has one for each antenna, whatever this says."""
+    rx_chains: int
+    streams: int
+    snr_db: float
+    """1 / noise variance per receive antenna, for 1 W radiated."""
+    power: PowerModel = field(default_factory=PowerModel)
+    tx_phase_bits: int | None = None
+    """Resolution of the phase shifters; None is continuous."""
+    rx_phase_bits: int | None = None
+    tx_architecture: Architecture = "fully-connected"
+    """Or sub-connected, analog or digital."""
+    rx_architecture: Architecture = "fully-connected"
+    tx_geometry: ArrayGeometry | None = None
+    """Rows and columns of the array. None is a line."""
+    rx_geometry: ArrayGeometry | None = None
+    modulation: str | list[str] = "gaussian"
+    """What the source sends: a name, one name for each stream, or `auto`."""
+    target_ber: float = 1e-3
+    """The bit error rate that `auto` aims for."""
+    users: Literal["downlink", "uplink"] | None = None
+    """Each antenna of the receiver (downlink) or of the transmitter (uplink) is a separate user."""
+    sampling: float = 1.0
+    """Converter samples for each used carrier. The distortion spreads over this many times the signal's band."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(vars(validate(_Checked, vars(self))))
+        if self.users:  # A user is one antenna with one chain.
+            vars(self)["rx_architecture" if self.users == "downlink" else "tx_architecture"] = "digital"
+        for end, chains, kind in (
+            ("tx", self.tx_chains, self.tx_architecture),
+            ("rx", self.rx_chains, self.rx_architecture),
+        ):
+            if self.streams > chains and kind not in ("analog", "digital") and not self._single_stream:
+                raise InputError(f"streams ({self.streams}) cannot exceed {end}_chains ({chains})")
+        if isinstance(self.modulation, list) and len(self.modulation) != self.streams:
+            raise InputError(
+                f"modulation lists {len(self.modulation)} values for {self.streams} streams", ("modulation",)
+            )
+
+    @property
+    def noise(self) -> float:
+        return float(10 ** (-self.snr_db / 10))
+
+    @property
+    def _single_stream(self) -> bool:
+        return not self.users and "analog" in (self.tx_architecture, self.rx_architecture)
+
+    def ends(self, channel_shape: tuple[int, ...]) -> tuple[End, End]:
+        """The transmitter and the receiver, for a channel of shape (…, rx antennas, tx antennas)."""
+        rx, tx = channel_shape[-2:]
+        tx_chains = chain_count(self.tx_architecture, tx, self.tx_chains)
+        rx_chains = chain_count(self.rx_architecture, rx, self.rx_chains)
+        return (
+            End("tx", tx, tx_chains, self.tx_architecture, self.tx_phase_bits, self.tx_geometry),
+            End("rx", rx, rx_chains, self.rx_architecture, self.rx_phase_bits, self.rx_geometry),
+        )
+
+    def fitted(self, channel_shape: tuple[int, ...]) -> "System":
+        """With the chains that its architectures have on this channel, and one stream if an end is analog.
+
+        It refuses sizes that cannot be built.
+        """
+        tx, rx = self.ends(channel_shape)
+        streams = 1 if self._single_stream else self.streams
+        for end in (tx, rx):
+            _check(end, streams)
+        if (tx.chains, rx.chains, streams) == (self.tx_chains, self.rx_chains, self.streams):
+            return self
+        modulation = self.modulation[:streams] if isinstance(self.modulation, list) else self.modulation
+        return replace(self, tx_chains=tx.chains, rx_chains=rx.chains, streams=streams, modulation=modulation)
+
+
+def _check(end: End, streams: int) -> None:
+    name, antennas, chains = end.name, end.antennas, end.chains
+    if chains > antennas:
+        raise InputError(f"{name}_chains ({chains}) cannot exceed the channel's {antennas} {name} antennas")
+    if streams > chains:
+        raise InputError(f"streams ({streams}) cannot exceed {name}_chains ({chains}) of this {end.architecture} end")
+    if end.architecture == "sub-connected" and antennas % chains:
+        raise InputError(f"a sub-connected array cannot split {antennas} {name} antennas equally among {chains} chains")
+    if end.geometry and (end.geometry.elements != antennas or min(end.geometry) <= 0):
+        rows, columns, spacing = end.geometry
+        raise InputError(
+            f"{name}_geometry of {rows} × {columns} elements, {spacing:g} wavelengths apart, "
+            f"does not describe the channel's {antennas} {name} antennas"
+        )
