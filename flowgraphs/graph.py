@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from copy import deepcopy
-from dataclasses import asdict
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, Self
@@ -22,7 +21,7 @@ from beambits.flowgraphs.running.frames import FrameLoop
 from beambits.flowgraphs.running.workers import computing, run_parallel
 from beambits.flowgraphs.settings import MAX_BLOCKS, MAX_FRAMES, Count, RunSettings, TrainingSettings
 from beambits.flowgraphs.wiring import split_chain
-from beambits.solver import Design, PowerModel
+from beambits.solver import BasePowerModel, Design
 from beambits.solver.registry import canonical
 
 DEFAULT_FRAMES = 100
@@ -104,11 +103,11 @@ class Flowgraph:
         options: Mapping[str, Any] | None = None,
         csi: str = "perfect",
         pilots: Mapping[str, Any] | None = None,
-        power: PowerModel | Mapping[str, float] | None = None,
+        power: BasePowerModel | Mapping[str, object] | str | None = None,
         blocks: Mapping[str, str] | None = None,
     ) -> None:
         """Give each frame a training stage. The arguments are the keys of a file's `training` section."""
-        terms = asdict(power) if isinstance(power, PowerModel) else power
+        terms = {"model": power} if isinstance(power, BasePowerModel | str) else power
         given = {"options": options, "pilots": pilots, "power": terms, "blocks": blocks}
         section = {
             "solver": solver,

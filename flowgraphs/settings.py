@@ -1,14 +1,16 @@
 """The sections of a flowgraph other than its blocks and connections."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, create_model
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, ValidationError
 
+from beambits.core.errors import InputError
 from beambits.core.parameters import PhaseBits, Width, spelled
-from beambits.core.validation import Real, Settings, Whole
-from beambits.solver import PowerModel
+from beambits.core.validation import Settings, Whole
+from beambits.solver.power import BasePowerModel, PowerModel, power_model
+from beambits.solver.power.base import term_schema
+from beambits.solver.power.registry import power_section
 
 FORMAT = 1
 MAX_BLOCKS = 1000
@@ -57,8 +59,22 @@ class Pilots(Settings):
     rx_rows: Width = 1
 
 
-_terms: dict[str, Any] = {term.name: (Real, term.default) for term in fields(PowerModel)}
-PowerTerms = create_model("PowerTerms", __base__=Settings, **_terms)
+PowerTerms = term_schema(PowerModel)
+
+
+def _power(section: object) -> BasePowerModel:
+    try:
+        return power_model(section)
+    except InputError as error:  # Raised again in pydantic's own form, the only one that keeps the term's place.
+        cause = ValueError(str(error).removeprefix(f"{error.key[0]} ") if error.key else error)
+        value = section.get(error.key[0]) if error.key and isinstance(section, dict) else section
+        reason = ValueError(str(cause).rpartition(", not ")[0]) if str(cause).startswith("should") else cause
+        raise ValidationError.from_exception_data(
+            "power", [{"type": "value_error", "loc": error.key, "input": value, "ctx": {"error": reason}}]
+        ) from None
+
+
+Power = Annotated[BasePowerModel, PlainValidator(_power), PlainSerializer(power_section)]
 
 
 class TrainingSettings(Settings):
@@ -66,5 +82,5 @@ class TrainingSettings(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
     csi: Annotated[Literal["perfect", "pilots"], BeforeValidator(spelled("perfect", "pilots"))] = "perfect"
     pilots: Pilots = Field(default_factory=Pilots)
-    power: PowerTerms = Field(default_factory=PowerTerms)  # type: ignore[valid-type]
+    power: Power = Field(default_factory=PowerModel)
     blocks: Roles = Field(default_factory=Roles)

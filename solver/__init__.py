@@ -3,7 +3,7 @@
 from beambits.core.released import old_names
 from beambits.solver.design import Design, System
 from beambits.solver.export import export_designs
-from beambits.solver.power import PowerModel
+from beambits.solver.power import BasePowerModel, ComponentPower, PowerModel, register_power_model
 from beambits.solver.rates.models import predict_rates
 from beambits.solver.registry import Solver, register_solver, solve, solver_names
 from beambits.solver.storage import load_designs, save_designs
@@ -11,6 +11,8 @@ from beambits.solver.water_filling import water_fill
 
 __getattr__ = old_names(__name__)
 __all__ = [
+    "BasePowerModel",
+    "ComponentPower",
     "Design",
     "PowerModel",
     "Solver",
@@ -18,6 +20,7 @@ __all__ = [
     "export_designs",
     "load_designs",
     "predict_rates",
+    "register_power_model",
     "register_solver",
     "save_designs",
     "solve",

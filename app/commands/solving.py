@@ -5,12 +5,11 @@ from typing import Any
 
 from beambits.blocks.io import FileChannel
 from beambits.commands.running import assignments, check_designs_path, load_plugins
-from beambits.core.validation import validate
 from beambits.flowgraphs import FrameResult, Result
 from beambits.flowgraphs.running.workers import computing
-from beambits.flowgraphs.settings import PowerTerms
 from beambits.flowgraphs.training.stage import design_metrics
-from beambits.solver import Design, PowerModel, Solver, System, save_designs
+from beambits.solver import Design, Solver, System, save_designs
+from beambits.solver.power import power_model
 from beambits.terminal.messages import tell
 from beambits.terminal.progress import Progress
 from beambits.terminal.report import show_result
@@ -30,7 +29,7 @@ def solve(
     options = {key.removeprefix("solver."): value for key, value in assignments(items).items()}
     terms = {key.removeprefix("power."): options.pop(key) for key in list(options) if key.startswith("power.")}
     grids = {key: options.pop(key, None) for key in ("tx_phase_bits", "rx_phase_bits")}
-    system = System(**sizes, **grids, power=PowerModel(**vars(validate(PowerTerms, terms, "power term"))))
+    system = System(**sizes, **grids, power=power_model(terms))
     solver = Solver(name, **options)
     channels = FileChannel(path=path, select=assignments(select, "--select"), **reading)._channels()
     check_designs_path(out, [path])
