@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
+from beambits.core import units
 from beambits.core.errors import InputError, unknown
 from beambits.core.quantizers import IDEAL, MAX_BITS
 from beambits.core.validation import MAX_WIDTH, Real, Whole
@@ -56,7 +57,13 @@ Bits = Annotated[Whole, Field(ge=0, le=MAX_BITS)]
 BitsOrIdeal = Annotated[Bits | Literal["ideal"], BeforeValidator(_ideal_as_a_word)]
 PhaseBits = Annotated[Whole, Field(ge=1, le=MAX_BITS)]
 Positive = Annotated[Real, Field(gt=0)]
-Decibels = Annotated[Real, Field(ge=-200, le=200)]
+Decibels = Annotated[Real, Field(ge=-200, le=200), BeforeValidator(units.DECIBELS.read)]
+Degrees = Annotated[Real, BeforeValidator(units.DEGREES.read)]
+Hertz = Annotated[Real, BeforeValidator(units.HERTZ.read)]
+SampleRate = Annotated[Positive, BeforeValidator(units.SAMPLES_PER_SECOND.read)]
+Seconds = Annotated[Real, BeforeValidator(units.SECONDS.read)]
+Watts = Annotated[Real, BeforeValidator(units.WATTS.read)]
+Joules = Annotated[Real, BeforeValidator(units.JOULES.read)]
 ComplexMatrix = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, complex, (2,)))]
 RealMatrix = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, float, (2,)))]
 Signal = Annotated[NDArray[Any], PlainValidator(lambda value: _numbers(value, np.complex64, (1, 2)))]

@@ -1,15 +1,19 @@
 """Typed settings: pydantic does the checking, and this module words its complaints."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from beambits.core.errors import InputError, unknown
+from beambits.core.units import BY_SUFFIX
 
 MAX_WIDTH = 4096
 """The most antennas, chains or streams on one port."""
+
+_LISTED = re.compile(r"\s*[\w-]+(\s*,\s*[\w-]+)+\s*")
 
 
 class Settings(BaseModel):
@@ -54,16 +58,67 @@ def validate(model: type[Model], values: Any, kind: str = "key") -> Model:
         raise InputError(f"{kind} {problem['loc'][-1]!r} is required", (*key, problem["loc"][-1]))
     # Each member of a union complains. The one that looked deepest or accepted the type knows best.
     rivals = [p for p in problems if p["loc"][:1] == problem["loc"][:1]]
+    if (reread := _reread(values, rivals)) is not None:
+        return validate(model, reread, kind)
     problem = max(rivals, key=lambda p: (len(_path(values, p["loc"])), not p["type"].endswith("_type")))
     key = _path(values, problem["loc"])
     reason = re.sub(r"^(Value error,|Input|Value) ", "", problem["msg"])
     if not key:
         raise InputError(reason)
     name = ".".join(map(str, key))
+    if problem["type"] == "string_pattern_mismatch":
+        raise InputError(f"{name} cannot be {brief(problem['input'])}: it does not have the expected form", key)
     if problem["type"] == "value_error" and not reason.startswith("should"):
         raise InputError(f"{name}: {reason}", key)
     reason = re.sub(r", unable to parse.*|, got a number with.*", "", reason)
     raise InputError(f"{name} {reason[0].lower()}{reason[1:]}, not {brief(problem['input'])}", key)
+
+
+def _reread(values: Mapping[str, Any], problems: Sequence[ErrorDetails]) -> Any:
+    """The values with one refused text read as what it can only mean, or None if there is no such text.
+
+    `3,4` is a list where a list fits and a decimal comma cannot be meant. `3 dB` is 3 under a name in `_db`.
+    """
+    for problem in (p for p in problems if isinstance(p["input"], str)):
+        key, text = _path(values, problem["loc"]), problem["input"]
+        kinds = {p["type"] for p in problems if _path(values, p["loc"]) == key}
+        if not key or _at(values, key) != text:
+            continue
+        if kinds & {"list_type", "tuple_type"} and "float_parsing" not in kinds and _LISTED.fullmatch(text):
+            words = [word.strip() for word in text.split(",")]
+            return _replaced(values, key, [int(word) if word.isdecimal() else word for word in words])
+        name = next((step for step in key[::-1] if isinstance(step, str)), "")
+        if "float_parsing" in kinds and (unit := BY_SUFFIX.get(name[name.rfind("_") :])):
+            try:
+                number = unit.read(text)
+            except ValueError as error:
+                raise InputError(f"{'.'.join(map(str, key))} {error}, not {brief(text)}", key) from None
+            if number is not text:
+                return _replaced(values, key, number)
+    return None
+
+
+def _at(values: Any, key: tuple[str | int, ...]) -> Any:
+    return _at(values[key[0]], key[1:]) if key else values
+
+
+def _replaced(values: Any, key: tuple[str | int, ...], value: object) -> Any:
+    if not key:
+        return value
+    copy: Any = dict(values) if isinstance(values, Mapping) else list(values)
+    copy[key[0]] = _replaced(values[key[0]], key[1:], value)
+    return copy
+
+
+def matching(pattern: str, wording: str) -> AfterValidator:
+    """A validator for text of one form. Its complaint gives the `wording`, since few can read the pattern."""
+
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"should be {wording}")
+        return text
+
+    return AfterValidator(check)
 
 
 def brief(value: Any) -> str:
@@ -84,9 +139,16 @@ def _path(values: Any, location: tuple[str | int, ...]) -> tuple[str | int, ...]
 
 
 def _fields(model: Any, path: tuple[str | int, ...]) -> list[str]:
+    """The keys that may be typed at `path`, which are the aliases where fields have them."""
+
+    def typed(model: Any) -> dict[str, Any]:
+        return {field.alias or name: field for name, field in getattr(model, "model_fields", {}).items()}
+
+    def nested(annotation: Any) -> Any:
+        inner = filter(None, map(nested, getattr(annotation, "__args__", ())))
+        return annotation if hasattr(annotation, "model_fields") else next(inner, None)
+
     for step in path:
-        if step in getattr(model, "model_fields", ()):
-            annotation = model.model_fields[step].annotation
-            members = (annotation, *getattr(annotation, "__args__", ()))
-            model = next((member for member in members if hasattr(member, "model_fields")), None)
-    return list(getattr(model, "model_fields", ()))
+        if step in typed(model):
+            model = nested(typed(model)[str(step)].annotation)
+    return list(typed(model))
