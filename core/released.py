@@ -42,7 +42,7 @@ HOMES = {
     "flowgraphs.roles": ("flowgraphs.training.link",),
     "flowgraphs.sounding": ("flowgraphs.training.sounding",),
     "flowgraphs.calibration": ("flowgraphs.training.calibration",),
-    "flowgraphs.results": ("flowgraphs.results.result",),
+    "flowgraphs.results": ("flowgraphs.results.result", "flowgraphs.results.columns", "flowgraphs.results.pooling"),
     "flowgraphs.intervals": ("flowgraphs.results.intervals",),
     "solver.rates": ("solver.rates.models",),
     "solver.admm": ("solver.paper.admm",),

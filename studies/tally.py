@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 
 from beambits.core.errors import unknown
 from beambits.flowgraphs.results import intervals
-from beambits.flowgraphs.results.result import COUNTS, estimates_of, probe_columns
+from beambits.flowgraphs.results.columns import probe_columns
+from beambits.flowgraphs.results.pooling import estimates_of
 from beambits.solver.rates.models import MODELS
 from beambits.studies.jobs import Job
 from beambits.studies.study import Stop
 
 PAIRED = ("rate", "energy_efficiency")
+COUNTS = ("bit_errors", "bits_sent", "symbol_errors", "symbols_sent")
 
 
 class Tally:

@@ -2,10 +2,12 @@
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from beambits.flowgraphs.results.sums import Sums
 
 
 class Estimate(NamedTuple):
@@ -29,17 +31,11 @@ def _t(freedom: int) -> float:
     return float(stdtrit(freedom, 0.975))
 
 
-def _ratio(tops: Any, bottoms: Any, group: int) -> tuple[float, float, int]:
-    """Σ tops / Σ bottoms, its standard error over groups of frames, and the degrees of freedom."""
-    whole = float(bottoms.sum())
-    value = float(tops.sum()) / whole
-    groups = len(tops) // group
-    if groups < 2 or not math.isfinite(value):
-        return value, math.nan, 0
-    residuals = tops - value * bottoms
-    if group > 1:
-        residuals = np.add.reduceat(residuals, np.arange(groups) * group)
-    return value, math.sqrt(residuals.dot(residuals) * groups / (groups - 1)) / whole, groups - 1
+def around(value: float, error: float, freedom: int) -> Estimate:
+    """Student's interval for a value with this standard error."""
+    reach = _t(freedom) * error if freedom else math.nan
+    reach = 0.0 if reach < 1e-14 * abs(value) else reach  # The frames agree, and the rest is rounding.
+    return Estimate(value, value - reach, value + reach)
 
 
 def mean(values: ArrayLike, group: int = 1) -> Estimate:
@@ -52,14 +48,15 @@ def mean(values: ArrayLike, group: int = 1) -> Estimate:
 
 def ratio(tops: ArrayLike, bottoms: ArrayLike, group: int = 1) -> Estimate:
     """Σ tops / Σ bottoms over the frames that have both."""
-    pairs = np.array([tops, bottoms], float)
-    if (missing := np.isnan(pairs)).any():
-        pairs = pairs[:, ~missing.any(axis=0)]
-    if not pairs[1].sum():
+    return ratio_of(Sums(2, group).add(tops, bottoms))
+
+
+def ratio_of(sums: Sums) -> Estimate:
+    """The first of two totals over the second."""
+    top, bottom = sums.totals.tolist()
+    if not bottom:
         return Estimate(math.nan)
-    value, error, freedom = _ratio(pairs[0], pairs[1], group)
-    reach = _t(freedom) * error if freedom else math.nan
-    return Estimate(value, value - reach, value + reach)
+    return around(top / bottom, sums.error(1, -top / bottom) / abs(bottom), sums.freedom)
 
 
 def rests_on_few_frames(errors: ArrayLike) -> bool:
@@ -68,8 +65,12 @@ def rests_on_few_frames(errors: ArrayLike) -> bool:
     Worse channels have then probably not been drawn yet, and no interval from the sample can allow for them.
     """
     counts = np.nan_to_num(np.asarray(errors, float))
-    total, squares = counts.sum(), np.sum(counts**2)
-    return bool(total and total**2 < 10 * squares and counts.var() > 4 * counts.mean())
+    return clustered(len(counts), counts.sum(), np.sum(counts**2))
+
+
+def clustered(frames: int, total: float, squares: float) -> bool:
+    """`rests_on_few_frames`, from the sum of the frames' error counts and the sum of their squares."""
+    return bool(total and total**2 < 10 * squares and squares - total**2 / frames > 4 * total)
 
 
 def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: int = 1) -> Estimate:
@@ -79,16 +80,26 @@ def error_rate(errors: ArrayLike, trials: ArrayLike, symbols: ArrayLike, group: 
     do (Korn and Graubard, 1998). With no errors nothing varies, and the upper end is the one-sided bound for
     that many `symbols`: it speaks of the channels that were drawn, not of rarer and worse ones.
     """
-    wrong, tried, sent = (np.nan_to_num(np.asarray(column, float)) for column in (errors, trials, symbols))
-    if not tried.sum():
+    counts = (np.nan_to_num(np.asarray(column, float)) for column in (errors, trials, symbols))
+    return error_rate_of(Sums(3, group).add(*counts))
+
+
+def error_rate_of(sums: Sums) -> Estimate:
+    """`error_rate`, from the running sums of its three counts."""
+    wrong, tried, sent = sums.totals.tolist()
+    if not tried:
         return Estimate(math.nan)
-    value, error, freedom = _ratio(wrong, tried, group)
+    value, freedom = wrong / tried, sums.freedom
     if not value:
-        return Estimate(0.0, 0.0, -math.expm1(math.log(0.05) / sent.sum()))
+        return Estimate(0.0, 0.0, -math.expm1(math.log(0.05) / sent))
     if not freedom:
         return Estimate(value)
+    error = sums.error(1, -value, 0) / tried
     from scipy.special import betaincinv
 
-    worth = min(value * (1 - value) / error**2 if error else math.inf, tried.sum()) * (1.959964 / _t(freedom)) ** 2
+    worth = (
+        min(value * (1 - value) / error**2 if error > 1e-14 * value else math.inf, tried)
+        * (1.959964 / _t(freedom)) ** 2
+    )
     high = betaincinv(worth * value + 1, worth * (1 - value), 0.975) if value < 1 else 1.0
     return Estimate(value, float(betaincinv(worth * value, worth * (1 - value) + 1, 0.025)), float(high))

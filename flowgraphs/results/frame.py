@@ -1,0 +1,50 @@
+"""What one frame measured."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beambits.core.arrays import Matrix
+from beambits.solver import Design
+
+
+@dataclass
+class FrameResult:
+    """One frame. Each of its `metrics` is also an attribute: `frame.rate`, `frame.ber`, `frame.sinr`."""
+
+    number: int
+    samples: int = 0
+    metrics: dict[str, Any] = field(default_factory=dict)
+    """What the first link meter measured, and what the design predicts and draws."""
+    blocks: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What each other block measured, by its name, and the solver's `info` under `training`."""
+    h: Matrix | None = None
+    """The true channel where a block has it; the estimate where the channel is a radio."""
+    design: Design | None = None
+    """As used: phases on the shifters' grid, and the equalizer multiplied into `w_bb`."""
+    constellation: NDArray[np.complex64] | None = None
+    """The first samples at the first link meter, (streams, samples)."""
+    notes: tuple[str, ...] = ()
+    lost: str | None = None
+    """Why the frame was lost, if it was. It then has no measurements."""
+    lost_samples: int = 0
+    outage: bool = False
+    """The channel was all zero, so nothing could get through."""
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return vars(self)["metrics"][name]
+        except KeyError:
+            raise AttributeError(f"this frame has no {name!r}; see its `metrics` for what it has") from None
+
+    def light(self, keep_design: bool) -> "FrameResult":
+        """Without the samples, so that a long run stays small."""
+        blocks = self.blocks.copy()
+        for name, values in blocks.items():
+            if "samples" in values:
+                blocks[name] = {key: value for key, value in values.items() if key != "samples"}
+        h, design = (self.h, self.design) if keep_design else (None, None)
+        loss = self.lost, self.lost_samples, self.outage
+        return FrameResult(self.number, self.samples, self.metrics, blocks, h, design, None, self.notes, *loss)
