@@ -19,15 +19,15 @@ _MARKS = (
 _SPACES = str.maketrans({"\xa0": " ", "\u2007": " ", "\u202f": " ", "\u3000": " ", "\ufeff": "", "\u200b": ""})
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """The file's text with plain spaces and newlines."""
     try:
         with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB")
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
     text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).translate(_SPACES).rstrip("\x1a\0")
     if control := re.search(r"[\x00-\x08\x0b\x0e-\x1f\x7f]", text):
         line = text.count("\n", 0, control.start()) + 1
