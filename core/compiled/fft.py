@@ -1,0 +1,199 @@
+"""FFT kernels for powers of two, which transform eight blocks of a stream at once, one in each lane.
+
+A work area has one slot for each point: eight I values, then eight Q values. One more slot takes junk. Tables of
+slots say where each input sample goes and where each output sample comes from. They stand for everything that only
+reorders: the butterflies' digit reversal, the inverse transform, the map of the carriers and the cyclic prefix.
+Every block meets the same instructions in whichever lane it rides, so chunking cannot change a bit.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beambits.core.arrays import Integers, Planes
+from beambits.core.compiled.jit import helper, inlined, kernel
+from beambits.core.compiled.octets import WIDTH, fetch, put, spread, transpose
+
+SLOT = 2 * WIDTH
+"""Floats in a slot."""
+
+
+class Route(NamedTuple):
+    """Where the blocks of a stream lie, and the slot of each of their samples."""
+
+    first: int
+    """The sample at which the first block begins."""
+    stride: int
+    """Samples from one block to the next."""
+    slots: Integers
+    """Offsets into the work area, padded with the junk slot to a multiple of eight."""
+
+
+@inlined
+def _gather(x: Planes, channel: int, route: Route, block: int, last: int, work: Any, base: int, scale: float) -> None:
+    """Blocks `block` to `block` + 7 of one channel into their slots. Lanes beyond block `last` repeat it."""
+    gain, slots, stride = spread(scale), route.slots, route.stride
+    a, b, c, d, e, f, g, h = _lane_offsets(block, last, stride)
+    for rail in range(2):
+        row = (rail * x.shape[1] + channel) * x.shape[2] + route.first
+        for group in range(len(slots) // WIDTH):
+            t = row + group * WIDTH
+            rows = (
+                fetch(x, t + a),
+                fetch(x, t + b),
+                fetch(x, t + c),
+                fetch(x, t + d),
+                fetch(x, t + e),
+                fetch(x, t + f),
+                fetch(x, t + g),
+                fetch(x, t + h),
+            )
+            for n, samples in enumerate(transpose(rows)):
+                put(work, base + rail * WIDTH + slots[np.uint64(group * WIDTH + n)], samples * gain)
+
+
+@inlined
+def _scatter(work: Any, base: int, route: Route, block: int, last: int, out: Planes, channel: int) -> None:
+    """The reverse of `_gather`. It runs backwards, so that each block overwrites the junk behind the one before."""
+    slots = route.slots
+    offsets = _lane_offsets(block, last, route.stride)
+    for rail in range(2):
+        row, area = (rail * out.shape[1] + channel) * out.shape[2] + route.first, base + rail * WIDTH
+        for group in range(len(slots) // WIDTH - 1, -1, -1):
+            t = group * WIDTH
+            rows = (
+                fetch(work, area + slots[np.uint64(t)]),
+                fetch(work, area + slots[np.uint64(t + 1)]),
+                fetch(work, area + slots[np.uint64(t + 2)]),
+                fetch(work, area + slots[np.uint64(t + 3)]),
+                fetch(work, area + slots[np.uint64(t + 4)]),
+                fetch(work, area + slots[np.uint64(t + 5)]),
+                fetch(work, area + slots[np.uint64(t + 6)]),
+                fetch(work, area + slots[np.uint64(t + 7)]),
+            )
+            for n, samples in enumerate(transpose(rows)):
+                put(out, row + t + offsets[n], samples)
+
+
+@inlined
+def _lane_offsets(block: int, last: int, stride: int) -> tuple[int, int, int, int, int, int, int, int]:
+    return (
+        block * stride,
+        min(block + 1, last) * stride,
+        min(block + 2, last) * stride,
+        min(block + 3, last) * stride,
+        min(block + 4, last) * stride,
+        min(block + 5, last) * stride,
+        min(block + 6, last) * stride,
+        min(block + 7, last) * stride,
+    )
+
+
+@inlined
+def _point(work: Any, at: int) -> tuple[Any, Any]:
+    return fetch(work, at), fetch(work, at + WIDTH)
+
+
+@inlined
+def _set_point(work: Any, at: int, i: Any, q: Any) -> None:
+    put(work, at, i)
+    put(work, at + WIDTH, q)
+
+
+@inlined
+def _set_turned(work: Any, at: int, i: Any, q: Any, turn: Any) -> None:
+    cosine, sine = spread(turn.real), spread(turn.imag)
+    _set_point(work, at, i * cosine - q * sine, q * cosine + i * sine)
+
+
+@inlined
+def _four_points(work: Any, at: int, step: int) -> tuple[Any, Any, Any, Any, Any, Any, Any, Any]:
+    """I and Q of bins 0, 2, 1 and 3 of the DFT of four points. That order makes the digit reversal a bit reversal."""
+    (ai, aq), (bi, bq) = _point(work, at), _point(work, at + step)
+    (ci, cq), (di, dq) = _point(work, at + 2 * step), _point(work, at + 3 * step)
+    ei, eq, fi, fq = ai + ci, aq + cq, ai - ci, aq - cq
+    gi, gq, hi, hq = bi + di, bq + dq, bi - di, bq - dq
+    return ei + gi, eq + gq, ei - gi, eq - gq, fi + hq, fq - hi, fi - hq, fq + hi
+
+
+@inlined
+def _butterflies(work: Any, base: int, turns: NDArray[np.complex64]) -> None:
+    """X[k] = Σ x[n]·turns[1]^(k·n) in place, by decimation in frequency. X[k] ends in the slot of k's reversed bits."""
+    size = span = len(turns)
+    while span > 4:
+        step, pace = span // 4 * SLOT, size // span
+        for part in range(pace):
+            for n in range(span // 4):
+                at = base + (part * span + n) * SLOT
+                ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, step)
+                _set_point(work, at, ai, aq)
+                _set_turned(work, at + step, bi, bq, turns[np.uint64(2 * n * pace)])
+                _set_turned(work, at + 2 * step, ci, cq, turns[np.uint64(n * pace)])
+                _set_turned(work, at + 3 * step, di, dq, turns[np.uint64(3 * n * pace)])
+        span //= 4
+    for part in range(size // 4 if span == 4 else 0):
+        at = base + 4 * part * SLOT
+        ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, SLOT)
+        _set_point(work, at, ai, aq)
+        _set_point(work, at + SLOT, bi, bq)
+        _set_point(work, at + 2 * SLOT, ci, cq)
+        _set_point(work, at + 3 * SLOT, di, dq)
+    for part in range(size // 2 if span == 2 else 0):
+        at = base + 2 * part * SLOT
+        (ai, aq), (bi, bq) = _point(work, at), _point(work, at + SLOT)
+        _set_point(work, at, ai + bi, aq + bq)
+        _set_point(work, at + SLOT, ai - bi, aq - bq)
+
+
+@helper
+def _load_and_transform(
+    x: Planes, channel: int, route: Route, block: int, last: int, work: Any, base: int, scale: float, turns: Any
+) -> None:
+    _gather(x, channel, route, block, last, work, base, scale)
+    _butterflies(work, base, turns)
+
+
+@kernel
+def transform_blocks(
+    x: Planes, source: Any, blocks: int, scale: float, empty: Integers, turns: Any, work: Any, out: Planes, target: Any
+) -> None:
+    """scale · DFT of each of `blocks` blocks in every channel. `source` and `target` hold the fields of a `Route`.
+
+    The slots in `empty` are zero. `turns` is exp(−2πj·k/size), and `work` has one row of size + 1 slots.
+    """
+    reading, writing, zero = Route(*source), Route(*target), spread(0.0)
+    for channel in range(x.shape[1]):
+        for block in range(0, blocks, WIDTH):
+            for slot in empty:
+                _set_point(work, slot, zero, zero)
+            _load_and_transform(x, channel, reading, block, blocks - 1, work, np.int64(0), scale, turns)
+            _scatter(work, 0, writing, block, blocks - 1, out, channel)
+
+
+@kernel
+def filter_blocks(
+    x: Planes, source: Any, blocks: int, weights: Any, bins: Integers, turns: Any, work: Any, out: Planes, target: Any
+) -> None:
+    """DFT(weights[k] · DFT(block)[k]) of each block, for complex64 `weights` of shape (size, outputs, inputs).
+
+    `bins` holds the slot of each k after a transform, and `work` a row for each input and each output.
+    """
+    reading, writing, zero = Route(*source), Route(*target), spread(0.0)
+    size, rows, columns = weights.shape
+    area = work.shape[1]
+    for block in range(0, blocks, WIDTH):
+        for column in range(columns):
+            _load_and_transform(x, column, reading, block, blocks - 1, work, column * area, 1.0, turns)
+        for k in range(size):
+            for row in range(rows):
+                ii = qq = iq = qi = zero
+                for column in range(columns):
+                    weight = weights[k, row, column]
+                    real, imaginary = spread(weight.real), spread(weight.imag)
+                    i, q = _point(work, column * area + bins[k])
+                    ii, qq, iq, qi = ii + i * real, qq + q * imaginary, iq + i * imaginary, qi + q * real
+                _set_point(work, (columns + row) * area + k * SLOT, ii - qq, iq + qi)
+        for row in range(rows):
+            _butterflies(work, (columns + row) * area, turns)
+            _scatter(work, (columns + row) * area, writing, block, blocks - 1, out, row)
