@@ -108,3 +108,13 @@ def gnuradio():
             if not check.returncode:
                 return python
     return pytest.skip("GNU Radio is not installed")
+
+
+@pytest.fixture(scope="session")
+def judge_ofdm(shared, judge):
+    """The independent scorer of wideband designs, as a module."""
+    spec = importlib.util.spec_from_file_location("judge_ofdm", shared / "tools" / "judge_ofdm.py")
+    module = importlib.util.module_from_spec(spec)
+    sys.modules["judge"] = judge
+    spec.loader.exec_module(module)
+    return module

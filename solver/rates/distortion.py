@@ -10,23 +10,34 @@ All covariances here are divided by the Bussgang gains: the output is gain · (i
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from beambits.core.arrays import Integers, Matrix, Reals
 from beambits.core.compiled.jit import Flag, helper, kernel
-from beambits.core.quantizers import MAX_BITS, optimal_quantizer
+from beambits.core.quantizers import IDEAL, MAX_BITS, optimal_quantizer
 
 _TERMS = 1024
 MSE, _STEP, _TAIL, _SERIES = range(4)
-"""Columns of the table. From `_SERIES` on come the coefficients of order 1, 3, 5, …"""
+"""Columns of the table: ρ, the step, the distortion power that the series leaves out, and from `_SERIES` on
+the Hermite coefficients of order 1, 3, 5, …"""
 
-_table = np.zeros((MAX_BITS + 1, _SERIES + _TERMS))
+IDEAL_ROW = MAX_BITS + 1
+"""The row of a converter that does not quantize, which is all zeros. Any other converter's row is its bits."""
+
+_table = np.zeros((IDEAL_ROW + 1, _SERIES + _TERMS))
 _table[0, MSE] = 1.0
-_known = {0}
+_known = {0, IDEAL_ROW, IDEAL}
 
 
-def table_for(bits: Iterable[int]) -> Any:
+def table_rows(bits: ArrayLike) -> Integers:
+    """Each converter's row of the table. Kernels take these in place of the bits."""
+    values = np.asarray(bits)
+    return values if values.dtype == np.int64 else np.minimum(values, IDEAL_ROW).astype(np.int64)
+
+
+def table_for(bits: Iterable[float]) -> Reals:
     """One row for each resolution, valid at least for `bits`. Row 0 holds the series of a unit step."""
     for b in map(int, set(bits) - _known):
         quantizer = optimal_quantizer(b)
@@ -39,8 +50,11 @@ def table_for(bits: Iterable[int]) -> Any:
 
 
 @kernel
-def _hermite(edges: Any) -> Any:
-    """The odd orthonormal Hermite coefficients of a staircase with a unit step at each edge."""
+def _hermite(edges: Reals) -> Reals:
+    """The odd orthonormal Hermite coefficients of a staircase with a unit step at each edge.
+
+    aₙ = Σ over the edges e of φ(e)·Heₙ₋₁(e) / √(n!), for n = 1, 3, 5, …, with φ the Gaussian density.
+    """
     series = np.zeros(_TERMS)
     roots = np.sqrt(np.arange(2.0 * _TERMS + 1))
     for edge in edges:
@@ -71,10 +85,15 @@ def _tail_shape(step: float, r: float) -> tuple[float, float]:
 
 
 @helper
-def rail_covariance(table: Any, first: int, second: int, correlation: float) -> tuple[float, float]:
-    """E[d₁·d₂] for unit-variance rails, and its derivative by their correlation."""
+def rail_covariance(table: Reals, first: int, second: int, correlation: float) -> tuple[float, float]:
+    """E[d₁·d₂] = Σ aₙ·bₙ·rⁿ / ((1−ρ₁)(1−ρ₂)) over n ≥ 3, and its derivative by the correlation r.
+
+    The rails have unit variance. `first` and `second` are their quantizers' rows of the table.
+    """
     r = min(abs(correlation), 1.0)
     steps = table[first, _STEP] * table[second, _STEP]
+    if not steps:  # One of them is ideal or off.
+        return 0.0, 0.0
     value = steps / math.tau * (math.asin(r) - r)
     slope = steps / math.tau * (1 / math.sqrt(1 - r * r + 1e-18) - 1)
     even = r * r  # r to the power of the order less one
@@ -92,8 +111,11 @@ def rail_covariance(table: Any, first: int, second: int, correlation: float) -> 
 
 
 @kernel
-def distortion(table: Any, bits: Any, covariance: Any, correlated: Flag) -> tuple[Any, Any]:
+def distortion(table: Reals, bits: Integers, covariance: Matrix, correlated: Flag) -> tuple[Matrix, Matrix]:
     """The distortion's covariance, and each entry's derivative by the same entry of `covariance`.
+
+    For inputs of covariance R, (chains, chains), Dᵢᵢ = Rᵢᵢ·ρᵢ/(1−ρᵢ) and Dᵢⱼ = σᵢσⱼ·(f(Re r) + j·f(Im r)),
+    where σᵢ² = Rᵢᵢ, r = Rᵢⱼ/(σᵢσⱼ) and f is `rail_covariance`. `bits` are rows of the table.
 
     The real and imaginary parts of a derivative belong to the real and imaginary parts of the entry.
     Unless `correlated`, the chains' distortions are independent, as AQNM has it.
@@ -116,8 +138,11 @@ def distortion(table: Any, bits: Any, covariance: Any, correlated: Flag) -> tupl
 
 
 @helper
-def pull_back(gradient: Any, covariance: Any, result: Any, slopes: Any) -> Any:
-    """Turn a gradient by the result of `distortion` into one by its input covariance."""
+def pull_back(gradient: Matrix, covariance: Matrix, result: Matrix, slopes: Matrix) -> Matrix:
+    """Turn a gradient by the result of `distortion` into one by its input covariance. All are (chains, chains).
+
+    Dᵢⱼ depends on Rᵢⱼ through `slopes`, and on Rᵢᵢ through the scale: ∂Dᵢⱼ/∂Rᵢᵢ = (Dᵢⱼ − Rᵢⱼ·slope) / (2·Rᵢᵢ).
+    """
     size = len(gradient)
     pulled = np.zeros((size, size), np.complex128)
     for i in range(size):
