@@ -32,7 +32,7 @@ def antennas(folder):
 def stages(folder):
     graph = fixed_link(folder)
     graph.run(1)
-    schedule = graph._checked().schedule
+    schedule = graph.definition.checked().schedule
     print("Steps of the 32 x 5 link, ns per vector")
     for names, (_, work, inputs, outputs) in zip(schedule.groups, schedule._steps, strict=True):
         arguments = (inputs, outputs, 0, schedule.chunk)

@@ -6,15 +6,24 @@ from beambits.blocks.baseband.combiner import Combiner
 from beambits.blocks.baseband.function import Function
 from beambits.blocks.baseband.precoder import Precoder
 from beambits.blocks.channels.awgn import Awgn
-from beambits.blocks.channels.channel import MatrixChannel
+from beambits.blocks.channels.channel import Channel, MatrixChannel
 from beambits.blocks.channels.clustered import ClusteredChannel
+from beambits.blocks.channels.rayleigh import RayleighChannel
+from beambits.blocks.contract import roles
 from beambits.blocks.contract.block import Block
+from beambits.blocks.contract.burst import Burst
+from beambits.blocks.contract.linear import Linear
+from beambits.blocks.contract.product import Transfer
+from beambits.blocks.contract.streams import Stream
 from beambits.blocks.converters.banks import Adc, Dac
+from beambits.blocks.filters.fir import Delay, FirFilter
+from beambits.blocks.filters.resampling import Decimator, Interpolator
 from beambits.blocks.meters.converter_probe import ConverterProbe
 from beambits.blocks.meters.link_meter import LinkMeter
 from beambits.blocks.meters.probe import Probe
 from beambits.blocks.meters.sinks import NullSink, VectorSink
 from beambits.blocks.sources.recording import VectorSource
+from beambits.blocks.sources.sine import SineSource
 from beambits.blocks.sources.symbol_source import SymbolSource
 from beambits.core.parameters import param
 from beambits.core.released import old_names
@@ -25,20 +34,32 @@ __all__ = [
     "Adder",
     "Awgn",
     "Block",
+    "Burst",
+    "Channel",
     "ClusteredChannel",
     "Combiner",
     "ConverterProbe",
     "Dac",
+    "Decimator",
+    "Delay",
+    "FirFilter",
     "Function",
+    "Interpolator",
+    "Linear",
     "LinkMeter",
     "MatrixChannel",
     "NullSink",
     "Precoder",
     "Probe",
+    "RayleighChannel",
     "RxPhaseShifters",
+    "SineSource",
+    "Stream",
     "SymbolSource",
+    "Transfer",
     "TxPhaseShifters",
     "VectorSink",
     "VectorSource",
     "param",
+    "roles",
 ]

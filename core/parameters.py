@@ -52,7 +52,15 @@ def resolution(bits: float | str) -> float:
     return IDEAL if isinstance(bits, str) else bits
 
 
+def _not_too_many(elements: int | tuple[int, int]) -> int | tuple[int, int]:
+    if np.prod(elements) > MAX_WIDTH:
+        raise ValueError(f"should be at most {MAX_WIDTH} in all")
+    return elements
+
+
 Width = Annotated[Whole, Field(ge=1, le=MAX_WIDTH)]
+Elements = Annotated[Width | tuple[Width, Width], AfterValidator(_not_too_many)]
+"""The antennas of an array: a number on a line, or rows and columns in a plane."""
 Bits = Annotated[Whole, Field(ge=0, le=MAX_BITS)]
 BitsOrIdeal = Annotated[Bits | Literal["ideal"], BeforeValidator(_ideal_as_a_word)]
 PhaseBits = Annotated[Whole, Field(ge=1, le=MAX_BITS)]

@@ -13,8 +13,8 @@ HOMES = {
     "blocks.parameters": ("core.parameters", "blocks.contract.sizes"),
     "blocks.quantizers": ("core.quantizers",),
     "blocks.modulation": ("core.modulation",),
-    "blocks.base": ("blocks.contract.block",),
-    "blocks.linear": ("blocks.contract.linear",),
+    "blocks.base": ("blocks.contract.block", "blocks.contract.declaring", "blocks.contract.streams"),
+    "blocks.linear": ("blocks.contract.linear", "blocks.contract.product"),
     "blocks.symbol_source": ("blocks.sources.symbol_source",),
     "blocks.vectors": ("blocks.sources.recording", "blocks.meters.probe", "blocks.meters.sinks"),
     "blocks.precoder": ("blocks.baseband.precoder",),
@@ -35,10 +35,14 @@ HOMES = {
     "flowgraphs.saving": ("flowgraphs.files.saving",),
     "flowgraphs.plugins": ("flowgraphs.files.plugins",),
     "flowgraphs.loader": ("flowgraphs.files.loader",),
-    "flowgraphs.scheduler": ("flowgraphs.running.scheduler",),
+    "flowgraphs.scheduler": (
+        "flowgraphs.running.scheduler",
+        "flowgraphs.running.schedule",
+        "flowgraphs.running.replay",
+    ),
     "flowgraphs.frames": ("flowgraphs.running.frames",),
     "flowgraphs.workers": ("flowgraphs.running.workers",),
-    "flowgraphs.training": ("flowgraphs.training.stage",),
+    "flowgraphs.training": ("flowgraphs.training.stage", "flowgraphs.training.options", "flowgraphs.training.accounts"),
     "flowgraphs.roles": ("flowgraphs.training.link",),
     "flowgraphs.sounding": ("flowgraphs.training.sounding",),
     "flowgraphs.calibration": ("flowgraphs.training.calibration",),
@@ -52,6 +56,37 @@ HOMES = {
     "solver.baselines": ("solver.baselines.fixed_bits",),
 }
 """Each released module, and the modules that hold its names now."""
+
+BLOCK_TYPES = {
+    "adc",
+    "adder",
+    "awgn",
+    "clustered_channel",
+    "combiner",
+    "converter_probe",
+    "dac",
+    "file_channel",
+    "file_sink",
+    "file_source",
+    "function",
+    "link_meter",
+    "matrix_channel",
+    "null_sink",
+    "precoder",
+    "probe",
+    "rx_phase_shifters",
+    "sigmf_sink",
+    "sigmf_source",
+    "soapy_device",
+    "symbol_source",
+    "tx_phase_shifters",
+    "vector_sink",
+    "vector_source",
+    "zmq_device",
+    "zmq_sink",
+    "zmq_source",
+}
+"""The types of the release, which no plugin may take."""
 
 
 def old_names(module: str) -> Callable[[str], object]:

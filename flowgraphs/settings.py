@@ -81,6 +81,7 @@ class TrainingSettings(Settings):
     solver: str | Callable[..., Any] = "ee"
     options: dict[str, Any] = Field(default_factory=dict)
     csi: Annotated[Literal["perfect", "pilots"], BeforeValidator(spelled("perfect", "pilots"))] = "perfect"
+    oscillators: Annotated[Literal["locked", "free"], BeforeValidator(spelled("locked", "free"))] = "locked"
     pilots: Pilots = Field(default_factory=Pilots)
     power: Power = Field(default_factory=PowerModel)
     blocks: Roles = Field(default_factory=Roles)

@@ -56,10 +56,10 @@ def plan(study: Study, point: Point) -> Job:
     """Check a point and resolve it."""
     graph = loader.build(study.flowgraph, study.folder, point.settings, study.home)
     if study.file.seed is not None and "seed" not in point.settings:
-        graph._sections["seed"], graph._loop = study.file.seed, None
-    frames, loop, described = graph.frame_count(study.stop.frames), graph._checked(), saving.describe(graph)
+        graph.definition.set_section(("seed",), study.file.seed)
+    frames, loop, described = graph.frame_count(study.stop.frames), graph.definition.checked(), saving.describe(graph)
     own = [name for name in point.settings if study.origins.get(name, ("",))[0] == "solvers"]
-    graph._warn_of_idle(own)
+    graph.definition.warn_of_unused(own)
     if study.stop.errors and not any(_counts_bits(block) for block in graph.blocks.values()):
         warnings.warn("stop.errors has no effect: Gaussian symbols have no bit errors", BeambitsWarning, stacklevel=2)
     del described["made_with"]
@@ -68,10 +68,10 @@ def plan(study: Study, point: Point) -> Job:
     for name, block in graph.blocks.items():
         if isinstance(block, FileSink | ZmqSink | ZmqSource):
             raise InputError(f"a study cannot use the {block.type} {name!r}: every point would open it anew")
-        for parameter, path in block._given.items():
+        for parameter, path in block.given_parameters.items():
             if isinstance(path, Path):
                 files[name, parameter] = paths = [
-                    p for p in (block._files() if isinstance(block, SigmfSource) else [path]) if p.is_file()
+                    p for p in (block.files_used() if isinstance(block, SigmfSource) else [path]) if p.is_file()
                 ]
                 identity["blocks"][name][parameter] = [_digest(p, p.stat().st_mtime_ns) for p in paths] or str(path)
     batch = study.stop.batch or min(100, max(1, _BATCH_SAMPLES // loop.length))

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from beambits.blocks import Block
-from beambits.blocks.contract.block import TYPES, schema
+from beambits.blocks.contract.block import TYPES
+from beambits.blocks.contract.declaring import schema
 from beambits.core.errors import InputError, unknown
 from beambits.flowgraphs.files import loader
 from beambits.flowgraphs.files.plugins import block_type

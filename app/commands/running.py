@@ -38,7 +38,7 @@ def load_graph(name: str, items: list[str] | None, plugins: list[str] | None, se
     load_plugins(plugins)
     graph = load(name, assignments(items))
     if seed is not None:
-        graph._sections["seed"], graph._loop = seed, None
+        graph.definition.set_section(("seed",), seed)
     return graph
 
 
@@ -70,12 +70,12 @@ def run(
 ) -> int:
     total, status = graph.frame_count(frames), 0
     if designs:
-        if not graph._checked().training:
+        if not graph.definition.checked().training:
             raise InputError(f"--save-designs needs a training stage, and {name} has none")
-        check_designs_path(designs, [path for block in graph.blocks.values() for path in block._files()])
+        check_designs_path(designs, [path for block in graph.blocks.values() for path in block.files_used()])
     if out:
         check_writable(out, folder=True)
-        graph._sections["frame"] = {**graph._sections.get("frame", {}), "count": total}
+        graph.definition.set_section(("frame", "count"), total)
         saving.text(graph)  # A graph that cannot be saved is refused before it runs.
     failure: BaseException | None = None
     try:

@@ -7,7 +7,7 @@ from beambits.blocks.io import FileChannel
 from beambits.commands.running import assignments, check_designs_path, load_plugins
 from beambits.flowgraphs import FrameResult, Result
 from beambits.flowgraphs.running.workers import computing
-from beambits.flowgraphs.training.stage import design_metrics
+from beambits.flowgraphs.training.accounts import design_metrics
 from beambits.solver import Design, Solver, System, save_designs
 from beambits.solver.power import power_model
 from beambits.terminal.messages import tell
@@ -31,7 +31,7 @@ def solve(
     grids = {key: options.pop(key, None) for key in ("tx_phase_bits", "rx_phase_bits")}
     system = System(**sizes, **grids, power=power_model(terms))
     solver = Solver(name, **options)
-    channels = FileChannel(path=path, select=assignments(select, "--select"), **reading)._channels()
+    channels = FileChannel(path=path, select=assignments(select, "--select"), **reading).channels()
     check_designs_path(out, [path])
 
     result, designs, status = Result(), list[Design](), 0

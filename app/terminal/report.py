@@ -50,7 +50,7 @@ def show_result(result: Result, graph: Flowgraph | None, name: str) -> None:
     )
     heading = f"{name}: {len(frames)} frame{'s' * (len(frames) != 1)}"
     if graph:
-        loop = graph._checked()
+        loop = graph.definition.checked()
         short = f" (the last of {frames[-1].samples:,})" if frames and frames[-1].samples != loop.length else ""
         heading += f" of {loop.length:,} samples{short}, seed {result.seed}"
         heading += f", solver {loop.training.solver.name}" if loop.training else ""
@@ -142,12 +142,16 @@ def _show_probe(screen: Console, probe: ConverterProbe, found: dict[str, Estimat
 
 
 def show_graph(graph: Flowgraph, name: str) -> None:
-    loop, screen = graph._checked(), console()
+    loop, screen = graph.definition.checked(), console()
     grid = table("Block", "Type", "Fed by", "In", "Out", "Parameters", numbers=(3, 4))
     for key in loop.wiring.order:
         block = graph.blocks[key]
-        given = [f"{k}={f'array{v.shape}' if isinstance(v, np.ndarray) else v}" for k, v in block._given.items()]
-        widths = (", ".join(map(str, side or ())) for side in (block.widths, block._output_widths))
+        given = [
+            f"{k}={f'array{v.shape}' if isinstance(v, np.ndarray) else v}" for k, v in block.given_parameters.items()
+        ]
+        widths = (
+            ", ".join(map(str, side or ())) for side in (block.widths, [s.channels for s in block.output_streams])
+        )
         grid.add_row(key, block.type, ", ".join(feed for feed, _ in loop.wiring.feeds[key]), *widths, " ".join(given))
     screen.print(f"{name} is valid: {graph.frame_count()} frames of {loop.length:,} samples\n", soft_wrap=True)
     screen.print(grid, "")

@@ -5,35 +5,58 @@ from typing import Any
 
 import numpy as np
 
+from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.linear import Linear
+from beambits.blocks.contract.product import Transfer
+from beambits.blocks.contract.roles import ArrayRole, ArraySpec, LinkPlan, RxArrayRole, TxArrayRole
 from beambits.blocks.contract.sizes import matrix_width
 from beambits.blocks.contract.statistics import decompose, power_behind
-from beambits.core.arrays import Matrix, Planes
+from beambits.core.architectures import TypedArchitecture, connections
+from beambits.core.arrays import Matrix
 from beambits.core.compiled.linalg import conjugate_transpose
 from beambits.core.errors import InputError
-from beambits.core.parameters import PhaseBits, Positive, RealMatrix, Width, param
+from beambits.core.geometry import ArrayGeometry
+from beambits.core.parameters import Elements, PhaseBits, Positive, RealMatrix, Width, param
 from beambits.core.phases import snap
 
 
-class _PhaseShifters(Linear):
-    phases: RealMatrix | None = param(None, "Radians, (antennas, chains); a training stage sets them")
+class _PhaseShifters(Linear, ArrayRole):
+    phases: RealMatrix | None = param(
+        None, "Radians, (antennas, chains), ignored where nothing is wired; a training stage sets them"
+    )
     bits: PhaseBits | None = param(None, "Resolution of each shifter; continuous if not given")
+    architecture: TypedArchitecture = param("fully-connected", "How the chains are joined to the antennas")
 
-    _steering: Matrix | None = None  # The training stage's weights, already on the shifters' grid.
+    _beams: Matrix | None = None  # From the training stage. None is the identity.
     _digital: bool = False
-    _bypassed: bool = False  # The chains pass through: the array is digital, or a radio does the steering.
+    _steered: bool = False  # A radio does the steering, so the chains pass through.
 
-    def _idle(self) -> dict[str, str]:
-        return {"bits": "on a digital array"} if self._digital else {}
+    def set_beams(self, weights: Matrix) -> None:
+        self._beams = None if self._digital and (weights.diagonal() == 1).all() else weights
+        self.set_unchecked()
+
+    def unused_parameters(self) -> dict[str, str]:
+        overruled = {"architecture": "with a digital solver"} if self.architecture != "digital" else {}
+        return {"bits": "on a digital array", **overruled} if self._digital else {}
+
+    def check_parameters(self) -> None:
+        if self.phases is not None:
+            if self.architecture == "digital":
+                raise InputError("a digital array has no phase shifters, so it takes no phases", ("phases",))
+            connections(self.architecture, *self.phases.shape)
+
+    def keeps_levels(self) -> bool:
+        return True
 
     def _weights(self) -> Matrix | None:
-        if self._driven:
-            return self._steering
-        assert self.phases is not None
-        return snap(np.exp(1j * self.phases), self.bits)
+        if self.handed_over:
+            return self._beams
+        if self.phases is None:
+            return None
+        return snap(np.exp(1j * self.phases), self.bits) * connections(self.architecture, *self.phases.shape)
 
 
-class TxPhaseShifters(_PhaseShifters, type="tx_phase_shifters"):
+class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
     """The transmit array, y = g · F_RF · x: chains in, antennas out.
 
     With `power`, training sets g so that the antennas radiate that much, quantization noise included, for
@@ -43,51 +66,63 @@ class TxPhaseShifters(_PhaseShifters, type="tx_phase_shifters"):
     array([3.+0.j, 3.+0.j], dtype=complex64)
     """
 
-    antennas: Width | None = param(None, "Number of antennas, if no phases are given")
+    antennas: Elements | None = param(None, "A number, or [rows, columns] in a plane, if no phases are given")
     power: Positive | None = param(None, "Radiated watts; a training stage sets 1")
 
-    _metered = True
     _gain: float | None = None
 
+    def describe_array(self) -> ArraySpec:
+        plane = ArrayGeometry(*self.antennas) if isinstance(self.antennas, tuple) else None
+        return ArraySpec(self._count(), self.architecture, self.bits, plane)
+
+    def join_link(self, plan: LinkPlan) -> None:
+        self.hand_over("phases", "power")
+        self.set_unchecked(power=1.0)
+        self._digital, self._steered = plan.tx_architecture == "digital", plan.steered
+
+    def applied_gain(self) -> float:
+        return self._gain or 0.0
+
     def shape(self, chains: int) -> tuple[int, ...]:
+        if self.architecture == "digital" and not self.handed_over:
+            if self._count() not in (None, chains):
+                raise InputError(f"width mismatch: {chains} chains feed a digital array of {self._count()}")
+            return (chains,)
         antennas = matrix_width(self, "phases", "antennas", chains, input_axis=1)
         if chains > antennas:
             raise InputError(f"chains ({chains}) cannot exceed antennas ({antennas})", ("antennas",))
-        return (chains if self._bypassed else antennas,)
+        return (chains if self._steered else antennas,)
 
-    def start(self) -> None:
-        self._energy, self._samples = 0.0, 0
+    def apply_parameters(self) -> None:
+        self._unscaled, self._gain = self._weights(), None
+        self.transfer = Transfer(None if self._steered else self._unscaled)
+        self.meter_output()
 
     def measure(self) -> dict[str, Any]:
-        steered_elsewhere = self._bypassed and self._unscaled is not None
-        return {"radiated_power": self._energy / self._samples} if self._samples and not steered_elsewhere else {}
+        watts = None if self._steered else self.meter_output().watts()
+        return {} if watts is None else {"radiated_power": watts}
 
-    def _prepare(self) -> None:
-        self._unscaled = self._weights()
-        self._matrix = None if self._bypassed else self._unscaled
-        self._gain = None
-
-    def _forget(self) -> None:
-        self._stale = True
-
-    def _trainable(self) -> bool:
+    def can_learn(self) -> bool:
         return self.power is not None
 
-    def _untrained(self) -> bool:
-        return self._trainable() and not self._gain
+    def has_learned(self) -> bool:
+        return bool(self._gain)
 
-    def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
+    def learn_from(self, burst: Burst) -> None:
         assert self.power is not None
         weights = self._unscaled
-        _, covariance = decompose(x, symbols, count, whole=weights is not None)
+        _, covariance = decompose(*burst, whole=weights is not None)
         radiated = covariance.trace().real if weights is None else power_behind(weights, covariance)
-        if weights is None or self._bypassed:
-            weights = np.eye(x.shape[1], dtype=complex)
+        if weights is None or self._steered:
+            weights = np.eye(len(covariance), dtype=complex)
         self._gain = math.sqrt(self.power / radiated) if radiated > 0 else 0.0
-        self._matrix = weights * self._gain
+        self.transfer = Transfer(weights * self._gain)
+
+    def _count(self) -> int | None:
+        return math.prod(self.antennas) if isinstance(self.antennas, tuple) else self.antennas
 
 
-class RxPhaseShifters(_PhaseShifters, type="rx_phase_shifters"):
+class RxPhaseShifters(_PhaseShifters, RxArrayRole, type="rx_phase_shifters"):
     """The receive array, y = W_RFᴴ · x: antennas in, chains out.
 
     >>> RxPhaseShifters(phases=[[0], [0]])([[1], [2]])
@@ -96,14 +131,22 @@ class RxPhaseShifters(_PhaseShifters, type="rx_phase_shifters"):
 
     chains: Width | None = param(None, "Number of receive chains, if no phases are given")
 
+    def describe_array(self) -> ArraySpec:
+        return ArraySpec(self.given_parameters.get("chains"), self.architecture, self.bits)
+
+    def join_link(self, plan: LinkPlan) -> None:
+        self.hand_over("phases")
+        self.set_unchecked(chains=plan.rx_chains or self.given_parameters.get("chains"))
+        self._digital, self._steered = plan.rx_architecture == "digital", plan.steered
+
     def shape(self, antennas: int) -> tuple[int, ...]:
-        if self._bypassed:
+        if self._digital or self._steered or self.architecture == "digital":
             return (antennas,)
         chains = matrix_width(self, "phases", "chains", antennas, input_axis=0)
         if chains > antennas:
             raise InputError(f"chains ({chains}) cannot exceed antennas ({antennas})", ("chains",))
         return (chains,)
 
-    def _prepare(self) -> None:
+    def apply_parameters(self) -> None:
         weights = self._weights()
-        self._matrix = None if weights is None or self._bypassed else conjugate_transpose(weights)
+        self.transfer = Transfer(None if weights is None or self._steered else conjugate_transpose(weights))

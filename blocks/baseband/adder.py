@@ -22,5 +22,5 @@ class Adder(Block, type="adder"):
             raise InputError(f"width mismatch: {width} channels arrive at `in` and {other} at `other`")
         return (width,)
 
-    def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
+    def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
         np.add(inputs[0][:, :, :count], inputs[1][:, :, :count], out=outputs[0][:, :, :count])

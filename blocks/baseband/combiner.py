@@ -1,16 +1,19 @@
 """The baseband combiner and its equalizer."""
 
+from beambits.blocks.baseband.equalizer import equalizer
+from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.linear import Linear
+from beambits.blocks.contract.product import Transfer
+from beambits.blocks.contract.roles import CombinerRole, LinkPlan
 from beambits.blocks.contract.sizes import matrix_width
 from beambits.blocks.contract.statistics import decompose
-from beambits.core.arrays import Matrix, Planes
-from beambits.core.compiled.jit import kernel
-from beambits.core.compiled.linalg import adjoint, cholesky, conjugate_transpose, product, solve
+from beambits.core.arrays import Matrix
+from beambits.core.compiled.linalg import conjugate_transpose
 from beambits.core.errors import InputError
 from beambits.core.parameters import ComplexMatrix, Width, param
 
 
-class Combiner(Linear, type="combiner"):
+class Combiner(Linear, CombinerRole, type="combiner"):
     """The baseband combiner, y = W_BBᴴ · x: one row per RF chain in, streams out.
 
     With `equalize`, an unbiased LMMSE stage follows W_BB, so that each stream comes out at unit gain and
@@ -28,38 +31,30 @@ class Combiner(Linear, type="combiner"):
     def shape(self, chains: int) -> tuple[int, ...]:
         return (matrix_width(self, "matrix", "streams", chains, input_axis=0),)
 
-    def _prepare(self) -> None:
-        assert self.matrix is not None
-        self._plain = self._matrix = conjugate_transpose(self.matrix)
+    def join_link(self, plan: LinkPlan) -> None:
+        self.hand_over("matrix")
+        self.set_unchecked(streams=self.given_parameters.get("streams") or plan.streams)
 
-    def _forget(self) -> None:
-        self._stale = True
+    def set_combiner(self, w_bb: Matrix) -> None:
+        self.set_unchecked(matrix=w_bb)
 
-    def _trainable(self) -> bool:
-        return bool(self._driven) if self.equalize is None else self.equalize
+    def combiner_in_use(self) -> Matrix:
+        return conjugate_transpose(self.transfer.matrix)
 
-    def _untrained(self) -> bool:
-        return self._trainable() and self._matrix is self._plain
+    def apply_parameters(self) -> None:
+        self._plain = conjugate_transpose(self.matrix)
+        self.transfer = Transfer(self._plain)
 
-    def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
-        if symbols is None or symbols.shape[1] != len(self._plain):
+    def can_learn(self) -> bool:
+        return bool(self.handed_over) if self.equalize is None else self.equalize
+
+    def has_learned(self) -> bool:
+        return self.transfer.matrix is not self._plain
+
+    def learn_from(self, burst: Burst) -> None:
+        if burst.symbol_planes is None or burst.symbol_planes.shape[1] != len(self._plain):
             raise InputError(
-                f"{self.name!r} can equalize only with the {len(self._plain)} streams of symbols known: "
-                "from the one symbol_source that it hears and its meter follows, or from train(received, symbols)"
+                f"{self.name!r} can equalize only with the {len(self._plain)} streams of symbols known: from the one "
+                "symbol_source that it hears at the symbol rate and its meter follows, or from train(received, symbols)"
             )
-        self._matrix = _equalizer(self._plain, *decompose(x, symbols, count))
-
-
-@kernel
-def _equalizer(front: Matrix, gain: Matrix, covariance: Matrix) -> Matrix:
-    """Rows that estimate each symbol from front·x with least error, scaled to unit gain."""
-    seen = product(front, gain)
-    weights = solve(cholesky(product(product(front, covariance), adjoint(front)), 1e-12), seen)
-    rows = product(adjoint(weights), front)
-    for stream in range(len(rows)):
-        bias = 0.0
-        for k in range(len(seen)):
-            bias += (weights[k, stream].conjugate() * seen[k, stream]).real
-        for chain in range(rows.shape[1]):
-            rows[stream, chain] *= 1 / bias if bias > 1e-30 else 0.0
-    return rows
+        self.transfer = Transfer(equalizer(self._plain, *decompose(*burst)))

@@ -1,13 +1,14 @@
 """The baseband precoder."""
 
-import numpy as np
-
 from beambits.blocks.contract.linear import Linear
+from beambits.blocks.contract.product import Transfer
+from beambits.blocks.contract.roles import LinkPlan, PrecoderRole
 from beambits.blocks.contract.sizes import matrix_width
+from beambits.core.arrays import Matrix
 from beambits.core.parameters import ComplexMatrix, Width, param
 
 
-class Precoder(Linear, type="precoder"):
+class Precoder(Linear, PrecoderRole, type="precoder"):
     """The baseband precoder, y = F_BB · x: streams in, one row per RF chain out.
 
     >>> Precoder(matrix=[[1], [1j]])([[2]]).ravel()
@@ -20,5 +21,12 @@ class Precoder(Linear, type="precoder"):
     def shape(self, streams: int) -> tuple[int, ...]:
         return (matrix_width(self, "matrix", "chains", streams, input_axis=1),)
 
-    def _prepare(self) -> None:
-        self._matrix = np.array(self.matrix)
+    def apply_parameters(self) -> None:
+        self.transfer = Transfer(self.matrix)
+
+    def join_link(self, plan: LinkPlan) -> None:
+        self.hand_over("matrix")
+        self.set_unchecked(chains=plan.tx_chains or self.given_parameters.get("chains"))
+
+    def set_precoder(self, f_bb: Matrix) -> None:
+        self.set_unchecked(matrix=f_bb)

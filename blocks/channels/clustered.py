@@ -2,21 +2,23 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from beambits.blocks.channels.channel import Channel
+from beambits.blocks.channels.channel import Channel, transmit_plane
+from beambits.blocks.contract.block import Block
 from beambits.core.arrays import Matrix
 from beambits.core.compiled.jit import helper, kernel
 from beambits.core.compiled.random import Key, key_words, uniforms
 from beambits.core.errors import InputError
-from beambits.core.parameters import Positive, Width, param, per_channel
-from beambits.core.validation import MAX_WIDTH, Real, Whole
+from beambits.core.geometry import ArrayGeometry
+from beambits.core.parameters import Elements, Positive, param, per_channel
+from beambits.core.validation import Real, Whole
 
-Array = Width | tuple[Width, Width]
 Azimuth = Annotated[Real, Field(gt=0, le=360)]
 Sector = Azimuth | tuple[Azimuth, Annotated[Real, Field(gt=0, le=180)]]
 Geometry = tuple[int, int, float, float]
@@ -35,8 +37,8 @@ class ClusteredChannel(Channel, type="clustered_channel"):
     (5, 32)
     """
 
-    rx_antennas: Array = param(..., "Receive elements: a number, or [rows, columns]")
-    tx_antennas: Array | None = param(None, "Transmit elements; by default a line as wide as the input")
+    rx_antennas: Elements = param(..., "Receive elements: a number, or [rows, columns]")
+    tx_antennas: Elements | None = param(None, "Transmit elements; by default those of the transmit array")
     clusters: Whole = param(2, "Number of clusters", ge=1, le=256)
     rays: Whole = param(3, "Rays in each cluster", ge=1, le=256)
     cluster_powers: list[Positive] | None = param(None, "Relative power of each cluster; equal if not given")
@@ -46,6 +48,7 @@ class ClusteredChannel(Channel, type="clustered_channel"):
     rx_sector_deg: Sector | None = param(None, "The same for the receive elements")
     correlation: Real = param(0.0, "Of a ray's gain in successive frames; 0 is a new draw each", ge=0, lt=1)
 
+    _plane: ArrayGeometry | None = None
     _described: Any = None
     _evolved: tuple[Any, int, Any] | None = None
 
@@ -55,39 +58,40 @@ class ClusteredChannel(Channel, type="clustered_channel"):
         return (int(np.prod(self.rx_antennas)),)
 
     def realization(self, seed: int, frame: int) -> Matrix:
-        if self._stale and self._described is not self._given:
+        if self._described is not self.given_parameters:
             self._describe()
         words = key_words(seed, self.name)
         gains = self._gains(words, frame)
         key = (*words, 0 if self.correlation else frame, 0)
         return _sum_rays(key, gains, self._amplitudes, self._scale, float(self.spacing), self._tx, self._rx)
 
-    def _check(self) -> None:
+    def check_parameters(self) -> None:
         if self.cluster_powers is not None:
             per_channel(self.cluster_powers, self.clusters, "cluster_powers", "cluster")
         for end in ("tx", "rx"):
             array, sector = getattr(self, f"{end}_antennas"), getattr(self, f"{end}_sector_deg")
-            if isinstance(array, tuple) and math.prod(array) > MAX_WIDTH:
-                raise InputError(f"{end}_antennas should be at most {MAX_WIDTH} in all", (f"{end}_antennas",))
-            if isinstance(sector, tuple) and not isinstance(array, tuple):
+            if isinstance(sector, tuple) and isinstance(array, int):
                 raise InputError(
                     f"{end}_sector_deg has an elevation, which needs a planar array", (f"{end}_sector_deg",)
                 )
 
-    def _prepare(self) -> None:
+    def apply_parameters(self) -> None:
         self._describe()
-        super()._prepare()
+        super().apply_parameters()
 
     def _describe(self) -> None:
         if self.tx_antennas is None and not self.widths:
             raise InputError("tx_antennas is required until the channel has seen an input")
-        self._tx = _geometry(self.tx_antennas or (self.widths or (1,))[0], self.tx_sector_deg)
+        array = self.tx_antennas or self._transmit_array()
+        if isinstance(self.tx_sector_deg, tuple) and isinstance(array, int):
+            raise InputError("tx_sector_deg has an elevation, which needs a planar array", ("tx_sector_deg",))
+        self._tx = _geometry(array, self.tx_sector_deg)
         self._rx = _geometry(self.rx_antennas, self.rx_sector_deg)
         self._scale = math.radians(self.angle_spread_deg) / math.sqrt(2)
         kept = math.prod(_share_inside(width, self._scale) for width in (*self._tx[2:], *self._rx[2:]))
         powers = np.array(self.cluster_powers or [1.0] * self.clusters)
         self._amplitudes = np.sqrt(powers / (powers.sum() * self.rays * kept))
-        self._evolved, self._described = None, self._given
+        self._evolved, self._described = None, self.given_parameters
 
     def _gains(self, words: tuple[int, int], frame: int) -> NDArray[np.complex128]:
         gains, first = np.zeros(self.clusters * self.rays, complex), 0
@@ -99,7 +103,21 @@ class ClusteredChannel(Channel, type="clustered_channel"):
         self._evolved = (words, frame, gains)
         return gains
 
-    def _coherence(self) -> int:
+    def tx_geometry(self) -> ArrayGeometry:
+        return ArrayGeometry(*_geometry(self.tx_antennas or self._transmit_array(), None)[:2], self.spacing)
+
+    def rx_geometry(self) -> ArrayGeometry:
+        return ArrayGeometry(*_geometry(self.rx_antennas, None)[:2], self.spacing)
+
+    def notice_upstream(self, upstream: Mapping[str, list[Block]]) -> None:
+        self._plane, self._described = transmit_plane(upstream["in"]), None
+        self.set_unchecked()
+
+    def _transmit_array(self) -> int | tuple[int, int]:
+        width = (self.widths or (1,))[0]
+        return self._plane[:2] if self._plane and self._plane.elements == width else width
+
+    def coherence_frames(self) -> int:
         # Rate follows the channel's power, whose correlation is the square of the gain's.
         memory = self.correlation**2
         return max(1, round(10 * memory / (1 - memory)))

@@ -1,14 +1,16 @@
 """The sizes of blocks that hold a matrix."""
 
-from typing import Any
+import math
 
+from beambits.blocks.contract.block import Block
 from beambits.core.errors import InputError
 
 
-def matrix_width(block: Any, matrix: str, count: str, width: int, input_axis: int) -> int:
+def matrix_width(block: Block, matrix: str, count: str, width: int, input_axis: int) -> int:
     """The output width of a block that has a matrix, or a count and a training stage to set the matrix."""
     array, declared = getattr(block, matrix), getattr(block, count)
-    if matrix in block._driven:
+    declared = math.prod(declared) if isinstance(declared, tuple) else declared
+    if matrix in block.handed_over:
         if declared is None:
             raise InputError(f"{count} is required, so that the solver knows the size", (count,))
         return int(declared)

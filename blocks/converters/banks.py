@@ -1,26 +1,30 @@
 """Banks of DACs and ADCs. One core serves both."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
 from beambits.blocks.contract import mixing
-from beambits.blocks.contract.block import Block
+from beambits.blocks.contract.burst import Burst
+from beambits.blocks.contract.roles import AdcRole, ConverterRole, DacRole, LinkPlan
 from beambits.blocks.contract.statistics import NO_SYMBOLS, rail_deviations
 from beambits.blocks.converters import conversion
-from beambits.core.arrays import Planes
+from beambits.core.arrays import Integers, Planes
 from beambits.core.errors import InputError
-from beambits.core.parameters import Bits, Positive, param, per_channel, spelled
-from beambits.core.quantizers import Kind
+from beambits.core.parameters import BitsOrIdeal, Positive, param, per_channel, resolution, spelled
+from beambits.core.quantizers import IDEAL, Kind, optimal_quantizer
 from beambits.core.validation import Real
 
 
-class Converter(Block):
+class Converter(ConverterRole):
     """Quantizes I and Q of each chain with 2^bits levels, and scales back to the input's units."""
 
-    bits: Bits | list[Bits] | None = param(None, "0 (off) to 16, or one per chain; a training stage sets it")
+    bits: BitsOrIdeal | list[BitsOrIdeal] | None = param(
+        None, "0 (off) to 16 or `ideal`, for all chains or for each; a training stage sets it"
+    )
     quantizer: Annotated[Kind, BeforeValidator(spelled("mid-rise", "mid-tread", "lloyd-max"))] = param(
         "mid-rise", "The levels, each kind MSE-optimal for a Gaussian"
     )
@@ -42,7 +46,7 @@ class Converter(Block):
         return ("out", "codes") if self.codes else ("out",)
 
     def shape(self, width: int) -> tuple[int, ...]:
-        if not self._driven:
+        if not self.handed_over:
             if self.bits is None:
                 raise InputError("bits is required unless a training stage sets it", ("bits",))
             per_channel(self.bits, width, "bits")
@@ -59,13 +63,30 @@ class Converter(Block):
         return {"bits": self._bits, "clipped": self._clipped.copy()}
 
     @property
-    def _plain(self) -> bool:
-        """It is the converter that the rate models and solvers assume."""
-        return (self.quantizer, self.mode) == ("mid-rise", "real") and not (
-            self.full_scale or self.agc or self.backoff_db
-        )
+    def resolutions(self) -> tuple[float, ...]:
+        """Each chain's bits in the current frame. An ideal converter has infinitely many."""
+        return self._bits
 
-    def _check(self) -> None:
+    @property
+    def clipped(self) -> Integers:
+        """Each chain's clipped samples since `start`."""
+        return self._clipped
+
+    def join_link(self, plan: LinkPlan) -> None:  # noqa: ARG002
+        self.hand_over("bits")
+
+    def set_bits(self, bits: Sequence[float]) -> None:
+        self.set_unchecked(bits=[b if b == IDEAL else int(b) for b in bits])
+
+    def distortion_share(self, bits: float) -> float:
+        return 0.0 if bits == IDEAL else optimal_quantizer(int(bits), self.quantizer).mse if bits else 1.0
+
+    def keeps_levels(self) -> bool:
+        """Whether it is the converter that the rate models and solvers assume."""
+        textbook = (self.quantizer, self.mode) == ("mid-rise", "real")
+        return textbook and not (self.full_scale or self.agc or self.backoff_db)
+
+    def check_parameters(self) -> None:
         chosen = [name for name in ("full_scale", "agc", "backoff_db", "codes") if getattr(self, name)]
         if self.mode == "aqnm" and chosen:
             raise InputError(f"{chosen[0]} has no meaning in aqnm mode", (chosen[0],))
@@ -73,10 +94,14 @@ class Converter(Block):
             if self.full_scale is not None and name in chosen:
                 raise InputError(f"full_scale fixes the gain, so {name} cannot apply", (name,))
 
-    def _prepare(self) -> None:
+    def apply_parameters(self) -> None:
         assert self.widths
-        self._bits = tuple(per_channel(self.bits, self.widths[0], "bits"))
-        self._table = conversion.table(self._bits, self.quantizer)
+        self._bits = tuple(map(resolution, per_channel(self.bits, self.widths[0], "bits")))
+        # To the kernels an ideal chain is off; its samples are copied afterwards.
+        self._ideal = [chain for chain, bits in enumerate(self._bits) if bits == IDEAL]
+        if self._ideal and self.codes:
+            raise InputError(f"{self.name!r} has no codes to put out where bits is ideal", ("codes",))
+        self._table = conversion.table(tuple(0 if b == IDEAL else int(b) for b in self._bits), self.quantizer)
         self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
         self._headroom = 10 ** (self.backoff_db / 20)
         self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
@@ -85,7 +110,7 @@ class Converter(Block):
         self._fixed = self.full_scale
         if self._deviations is None or len(self._deviations) != len(self._bits):
             self._deviations = np.zeros(len(self._bits))
-        if not (self.frame.stage and self._trainable()):  # Otherwise training is about to set them.
+        if not (self.frame.stage and self.can_learn()):  # Otherwise training is about to set them.
             self._set_scales()
 
     def _set_scales(self) -> None:
@@ -98,25 +123,25 @@ class Converter(Block):
             reach = np.abs(self._table.limits).max(axis=1)
             self._scales = np.divide(self._fixed, reach, out=np.zeros(len(reach)), where=reach > 0)
 
-    def _forget(self) -> None:
+    def forget_training(self) -> None:
         self._deviations, self._stale = None, True
 
-    def _trainable(self) -> bool:
+    def can_learn(self) -> bool:
         return self.full_scale is None
 
-    def _untrained(self) -> bool:
-        return self._trainable() and not self.agc and not self._deviations.any()
+    def has_learned(self) -> bool:
+        return bool(self.agc or self._deviations.any())
 
-    def _train(self, x: Planes, symbols: Planes | None, count: int) -> None:
-        self._deviations = rail_deviations(x, symbols, count)
+    def learn_from(self, burst: Burst) -> None:
+        self._deviations = rail_deviations(*burst)
         self._set_scales()
 
-    def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
+    def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x, out, table = inputs[0], outputs[0], self._table
         if self._modelled:
             np.multiply(x[:, :, :count], (1 - table.mse)[:, None], out=out[:, :, :count], casting="same_kind")
             deviations = (np.sqrt(2 * table.mse * (1 - table.mse)) * self._deviations).astype(np.float32)
-            mixing.add_white_noise(deviations, self._key, start, out, count)
+            mixing.add_white_noise(deviations, self.random_key, start, out, count)
         elif self._simple:
             conversion.quantize_uniform(
                 table.counts, table.steps, self._scales, self._offset, x, out, count, self._clipped
@@ -124,21 +149,24 @@ class Converter(Block):
         else:
             codes = outputs[1] if len(outputs) > 1 else NO_SYMBOLS
             conversion.quantize_any(tuple(table), self._scales, self._agc, x, out, codes, count, self._clipped)
+        for chain in self._ideal:
+            out[:, chain, :count] = x[:, chain, :count]
 
 
-class Dac(Converter, type="dac"):
+class Dac(Converter, DacRole, type="dac"):
     """A bank of DACs, each with 2^bits levels on I and on Q. The output is in the input's units.
 
     By default training sets each chain's step to the optimum for a Gaussian of that chain's power, and the
     step holds for the frame. A sample is clipped if a rail lies beyond the outermost cell. A chain that is
-    off, or was silent in training, puts out zeros. It measures `bits` and `clipped` for each chain.
+    off, or was silent in training, puts out zeros, and an `ideal` one passes its input on. It
+    measures `bits` and `clipped` for each chain.
 
     >>> Dac(bits=[1, 0], full_scale=2)([[0.3 - 0.1j], [5]]).ravel()
     array([1.-1.j, 0.+0.j], dtype=complex64)
     """
 
 
-class Adc(Converter, type="adc"):
+class Adc(Converter, AdcRole, type="adc"):
     """A bank of ADCs. It works as `dac` does.
 
     >>> Adc(bits=2, full_scale=2)([-9, 0.2, 1.2]).real

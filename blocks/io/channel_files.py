@@ -152,22 +152,23 @@ class FileChannel(Channel, type="file_channel"):
 
     _loaded: tuple[Any, Matrix] | None = None
 
-    def _channels(self) -> Matrix:
+    def channels(self) -> Matrix:
+        """All that the file holds, (frame, rx, tx)."""
         options: dict[str, Any] = {name: getattr(self, name) for name in ("variable", "axes", "select", "normalize")}
         if self._loaded is None or self._loaded[0] != (self.path, options):
             self._loaded = ((self.path, options), read_channels(self.path, **options))
         return self._loaded[1]
 
     def shape(self, width: int) -> tuple[int, ...]:
-        _, rx, tx = self._channels().shape
+        _, rx, tx = self.channels().shape
         self._expect(tx, width)
         return (rx,)
 
     def realization(self, seed: int, frame: int) -> Matrix:  # noqa: ARG002
-        channels = self._channels()
+        channels = self.channels()
         if frame >= len(channels) and not self.repeat:
             raise InputError(f"{self.path} holds {len(channels)} channels, and frame {frame} needs another")
         return channels[frame % len(channels)]
 
-    def _supply(self, frame_length: int) -> int | None:  # noqa: ARG002
-        return None if self.repeat else len(self._channels())
+    def frames_available(self, frame_length: int) -> int | None:  # noqa: ARG002
+        return None if self.repeat else len(self.channels())

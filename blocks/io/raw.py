@@ -120,16 +120,17 @@ class FileSink(Block, type="file_sink"):
     overwrite: bool = param(False, "Replace a file that exists")
 
     outputs = ()
+    writes_files = True
     _file: FileIO | None = None
 
-    def _files(self) -> list[Path]:
+    def files_used(self) -> list[Path]:
         """The samples' file, then any others."""
         return [self.path]
 
     def open(self) -> None:
         self.close()
         assert self.widths
-        for path in self._files():
+        for path in self.files_used():
             if path.exists() and path.stat().st_size and not self.overwrite:
                 raise InputError(f"{path} exists; remove it, or set overwrite: true", ("path",))
         self._codec = Codec(self.datatype, self.widths[0], self.full_scale)
@@ -139,8 +140,8 @@ class FileSink(Block, type="file_sink"):
 
     def _create(self) -> FileIO:
         """Not before the first samples: a run that fails sooner leaves an older recording whole."""
-        self._files()[0].parent.mkdir(parents=True, exist_ok=True)
-        return FileIO(self._files()[0], "w")
+        self.files_used()[0].parent.mkdir(parents=True, exist_ok=True)
+        return FileIO(self.files_used()[0], "w")
 
     def _format(self) -> tuple[Any, ...]:
         return self.path, self.datatype, self.full_scale, self.widths
@@ -151,8 +152,9 @@ class FileSink(Block, type="file_sink"):
         self._rewind()
         self._clipped = 0
         for number in range(self.frame.number if self._expected is None else self._expected, self.frame.number):
-            for first in range(0, self.frame.length, 4096):
-                self.process(np.zeros((self._codec.channels, min(4096, self.frame.length - first)), np.complex64))
+            length = self.input_streams[0].payload(self.frame.length).stop
+            for first in range(0, length, 4096):
+                self.process(np.zeros((self._codec.channels, min(4096, length - first)), np.complex64))
             self._finish(number, lost=True)
         self._expected = self.frame.number
 

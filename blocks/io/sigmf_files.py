@@ -42,7 +42,7 @@ class SigmfSource(Recording, type="sigmf_source"):
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_opened": None}  # A copy would take all the mapped samples along.
 
-    def _files(self) -> list[Path]:
+    def files_used(self) -> list[Path]:
         return [self.path] if self.path.suffix == ".sigmf" else _pair(self.path)
 
     def _recording(self) -> Any:
@@ -114,7 +114,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
     frequency: Positive | None = param(None, "Centre frequency in Hz, for the metadata")
     description: str | None = param(None, "Free text for the metadata")
 
-    def _files(self) -> list[Path]:
+    def files_used(self) -> list[Path]:
         return _pair(self.path)
 
     def open(self) -> None:
@@ -151,7 +151,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
         if self._file:
             self._file.truncate(self._written * self._codec.item_bytes)
             super().close()
-            self._describe(_sigmf().hashing.calculate_sha512(self._files()[0]) if self._written else None)
+            self._describe(_sigmf().hashing.calculate_sha512(self.files_used()[0]) if self._written else None)
 
     def _describe(self, digest: str | None = None) -> None:
         began = time.monotonic()
@@ -167,7 +167,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
         known = {key: value for key, value in fields.items() if value is not None}
         known["core:version"] = _sigmf().__specification__
         metadata = {"global": known, "captures": [capture], "annotations": self._annotations}
-        with replacing(self._files()[1], "w") as file:
+        with replacing(self.files_used()[1], "w") as file:
             file.write(_sigmf().SigMFFile(metadata=metadata).dumps())
         # Rewriting grows with the run, so it is held to a twentieth of the time.
         self._due = time.monotonic() + max(0.5, 20 * (time.monotonic() - began))

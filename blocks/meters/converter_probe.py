@@ -40,9 +40,13 @@ class ConverterProbe(Block, type="converter_probe"):
     inputs = ("before", "after")
     outputs = ()
     independent_frames = True
+    lines_up_inputs = True
     _watched: Converter | None = None
 
-    def _attach(self, upstream: Mapping[str, list[Block]]) -> None:
+    def watched_block(self) -> str:
+        return self.converter if isinstance(self.converter, str) else self.converter.name
+
+    def notice_upstream(self, upstream: Mapping[str, list[Block]]) -> None:
         watched = upstream["after"][0]
         if not isinstance(watched, Converter):
             raise InputError(f"{watched.name!r} is not a DAC or an ADC", ("converter",))
@@ -63,7 +67,7 @@ class ConverterProbe(Block, type="converter_probe"):
         self._quartics = np.zeros((5, self.widths[0]))
         self._count = 0
 
-    def _work(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
+    def process_planes(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
         # The error, unlike the output, keeps the distortion of a fine converter from cancelling in the sums.
         error = layout.allocate(inputs[0].shape[1], count)
         np.subtract(inputs[1][:, :, :count], inputs[0][:, :, :count], out=error[:, :, :count])
@@ -79,7 +83,7 @@ class ConverterProbe(Block, type="converter_probe"):
         assert self._watched
         width, moments = len(self._quartics[0]), self._moments
         inputs, cross, errors = moments[:width, :width], moments[width:, :width], moments[width:, width:]
-        live = (np.array(self._watched._bits) > 0) & (inputs.diagonal().real > 0)
+        live = (np.array(self._watched.resolutions) > 0) & (inputs.diagonal().real > 0)
         blank = np.where(live, 1.0, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
             slope = blank * cross.diagonal().real / inputs.diagonal().real  # gain − 1
@@ -89,14 +93,14 @@ class ConverterProbe(Block, type="converter_probe"):
             correlation = abs(distortion) / np.sqrt(np.outer(energy, energy))
             powers = blank * inputs.diagonal().real
             input_correlation = abs(inputs) / np.sqrt(np.outer(powers, powers))
-            rho = blank * self._watched._table.mse
+            rho = blank * np.array([self._watched.distortion_share(bits) for bits in self._watched.resolutions])
             pairs = np.triu(np.outer(live, live), 1)
             return {
                 "gain": 1 + slope,
                 "aqnm_gain": 1 - rho,
                 "sqnr": (1 + slope) ** 2 * powers / energy,
                 "aqnm_sqnr": (1 - rho) / rho,
-                "clip_rate": blank * self._watched._clipped / self._count,
+                "clip_rate": blank * self._watched.clipped / self._count,
                 "kurtosis": 2 * self._count * fourth / energy**2,
                 "correlation": correlation,
                 "input_correlation": input_correlation,

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from beambits.blocks.contract.block import Block
+from beambits.blocks.contract.roles import MeterRole
 from beambits.blocks.contract.statistics import add_moments
 from beambits.blocks.meters import slicer
-from beambits.blocks.sources.symbol_source import SymbolSource
 from beambits.core.arrays import Planes
 from beambits.core.compiled import planes as layout
 from beambits.core.compiled.jit import helper, kernel
@@ -27,7 +26,7 @@ _NOISELESS = 1e-13
 """A residual this far below the signal is float32 rounding, not noise."""
 
 
-class LinkMeter(Block, type="link_meter"):
+class LinkMeter(MeterRole, type="link_meter"):
     """Compares received symbols with the `reference` that was sent.
 
     It measures `rate` in bit/s/Hz, `evm` (error power over symbol power), `sinr` for each stream, and for QAM
@@ -35,6 +34,7 @@ class LinkMeter(Block, type="link_meter"):
     and EVM take the samples as they arrive; SINR and rate do not depend on their scale. A stream that is off
     counts nowhere. `samples` holds the first received samples, for plotting.
 
+    >>> from beambits.blocks import SymbolSource
     >>> sent = SymbolSource(modulation="qpsk")(1000)
     >>> meter = LinkMeter(modulation="qpsk")
     >>> meter(sent.conj(), sent)
@@ -44,10 +44,7 @@ class LinkMeter(Block, type="link_meter"):
 
     modulation: Modulations | None = param(None, "Needed only if the reference is not from a symbol_source")
 
-    inputs = ("in", "reference")
-    outputs = ()
     independent_frames = True
-    _source: SymbolSource | None = None
 
     def shape(self, width: int, reference: int) -> tuple[int, ...]:
         if width != reference:
@@ -55,9 +52,10 @@ class LinkMeter(Block, type="link_meter"):
         if self._source is None and self.modulation is None:
             raise InputError("modulation is required unless `reference` comes straight from a symbol_source")
         if self._source and self.modulation is not None:
-            if per_channel(self.modulation, width, "modulation") != per_channel(self._source.modulation, width, ""):
+            if per_channel(self.modulation, width, "modulation") != list(self._source.modulations()):
                 raise InputError(
-                    f"modulation is {self.modulation}, but {self._source.name!r} sends {self._source.modulation}; "
+                    f"modulation is {self.modulation}, but {self._source.name!r} sends "
+                    f"{', '.join(dict.fromkeys(self._source.modulations()))}; "
                     "leave it out to follow the source",
                     ("modulation",),
                 )
@@ -65,11 +63,7 @@ class LinkMeter(Block, type="link_meter"):
             raise InputError("modulation cannot be auto without a symbol_source to follow", ("modulation",))
         return ()
 
-    def _attach(self, upstream: Mapping[str, list[Block]]) -> None:
-        origin = next(block for block in upstream["reference"] if not block._transparent)
-        self._source = origin if isinstance(origin, SymbolSource) else None
-
-    def _prepare(self) -> None:
+    def apply_parameters(self) -> None:
         assert self.widths
         width = self.widths[0]
         names = per_channel(self.modulation, width, "modulation")
@@ -84,7 +78,7 @@ class LinkMeter(Block, type="link_meter"):
     def start(self) -> None:
         self._count = 0
 
-    def _work(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
+    def process_planes(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
         if not self._count:
             self._open_frame()
         received, sent = inputs
@@ -104,16 +98,16 @@ class LinkMeter(Block, type="link_meter"):
             slicer.slice_streams(self._codes, *self._fit, received, sent, count, self._sums, self._histograms)
 
     def _open_frame(self) -> None:
-        self._codes = self._stated if self._stated is not None else self._source._codes  # type: ignore[union-attr]
+        self._codes = self._stated if self._stated is not None else self._source.orders_in_use()  # type: ignore[union-attr]
         codes = self._codes.tolist()
         self._gaussian, self._discrete = GAUSSIAN in codes, max(codes) > 0
         self._moments = np.zeros((2 * len(codes),) * 2, complex) if self._gaussian else _NO_MOMENTS
         if self._discrete:
             slicer.clear(self._codes, self._sums, self._histograms)
 
-    def _doubts(self, rate: float) -> tuple[str, ...]:
+    def frame_notes(self, measured: Mapping[str, Any]) -> tuple[str, ...]:
         """Why this frame's rate should not be taken at its word."""
-        if math.isnan(rate):
+        if math.isnan(measured["rate"]):
             return ("the rate is undefined and left out of the mean: a frame needs twice as many samples as streams",)
         if self._count < 4096 and self._discrete and self._count < (least := max(256, 16 << self._codes.max())):
             return (f"the frame is so short that its rate reads high: this constellation needs {least} samples",)

@@ -25,19 +25,22 @@ class Probe(Block, type="probe"):
     keep: Whole = param(1024, "Samples to keep from the start of each frame", ge=0, le=1 << 24)
 
     independent_frames = True
-    _transparent = True
+    passes_through = True
 
     def start(self) -> None:
         assert self.widths
         self._kept = [np.zeros((self.widths[0], 0), np.complex64)]
-        self._room, self._count = self.keep, 0
+        self._room, self._count, self._measured = self.keep, 0, 0
         self._energy = np.zeros(self.widths[0])
 
     def measure(self) -> dict[str, Any]:
-        return {"power": self._energy / max(self._count, 1), "samples": np.hstack(self._kept)}
+        return {"power": self._energy / max(self._measured, 1), "samples": np.hstack(self._kept)}
 
-    def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
+    def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x = outputs[0][:, :, :count] = inputs[0][:, :, :count]
+        payload = self.input_streams[0].payload(self.frame.length or start + count)
+        x = x[:, :, max(payload.start - start, 0) : max(payload.stop - start, 0)]
+        self._measured += x.shape[2]
         self._energy += np.einsum("rct,rct->c", x, x, dtype=float)
         if self._count < self._room:
             self._kept.append(layout.to_samples(inputs[0], min(count, self._room - self._count)))

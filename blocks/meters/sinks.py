@@ -37,5 +37,5 @@ class NullSink(Block, type="null_sink"):
     outputs = ()
     independent_frames = True
 
-    def _work(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
+    def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         """Nothing is read, so nothing needs converting."""

@@ -22,10 +22,10 @@ class Recording(Block):
     def _read(self, first: int, count: int) -> Any:
         raise NotImplementedError
 
-    def _supply(self, frame_length: int) -> int | None:
+    def frames_available(self, frame_length: int) -> int | None:
         return None if self.repeat else -(-self._length() // frame_length)
 
-    def _work(self, _: list[Planes], outputs: list[Planes], start: int, count: int) -> int:
+    def process_planes(self, _: list[Planes], outputs: list[Planes], start: int, count: int) -> int:
         position, length, done = self.frame.number * self.frame.length + start, self._length(), 0
         while done < count and (self.repeat or position + done < length):
             first = (position + done) % length

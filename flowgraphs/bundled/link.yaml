@@ -2,7 +2,7 @@
 format: 1
 
 variables:
-  tx_antennas: 32
+  tx_antennas: 32       # or [rows, columns]
   rx_antennas: 5
   tx_chains: 5
   rx_chains: 5
@@ -11,6 +11,11 @@ variables:
   modulation: gaussian  # or bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, auto
   solver: ee            # or admm, admm-printed, uniform, digital, brute-force, omp, altmin
   bits: 4               # for uniform, omp and altmin
+  dac_bits:             # in place of bits, for one end; also `ideal`. For ee, the values it may choose.
+  adc_bits:
+  tx_architecture: fully-connected  # or sub-connected, analog, digital
+  rx_architecture: fully-connected
+  oscillators: locked   # or free: a new carrier phase in each frame, which the solver does not know
   csi: perfect          # or pilots
   frame_length: 4096
 
@@ -20,10 +25,10 @@ blocks:
   source:   {type: symbol_source, streams: $streams, modulation: $modulation}
   precoder: {type: precoder, chains: $tx_chains}
   dac:      {type: dac}
-  tx_array: {type: tx_phase_shifters, antennas: $tx_antennas}
+  tx_array: {type: tx_phase_shifters, antennas: $tx_antennas, architecture: $tx_architecture}
   channel:  {type: clustered_channel, rx_antennas: $rx_antennas, clusters: 2, rays: 3}
   noise:    {type: awgn, snr_db: $snr_db}
-  rx_array: {type: rx_phase_shifters, chains: $rx_chains}
+  rx_array: {type: rx_phase_shifters, chains: $rx_chains, architecture: $rx_architecture}
   adc:      {type: adc}
   combiner: {type: combiner}
   meter:    {type: link_meter}
@@ -35,7 +40,10 @@ connections:
 training:
   solver: $solver
   csi: $csi
+  oscillators: $oscillators
   options:
-    uniform: {bits: $bits}
-    omp: {bits: $bits}
-    altmin: {bits: $bits}
+    ee:      {dac_bits: $dac_bits, adc_bits: $adc_bits}
+    digital: {dac_bits: $dac_bits, adc_bits: $adc_bits}
+    uniform: {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    omp:     {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    altmin:  {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}

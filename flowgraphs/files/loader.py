@@ -27,7 +27,7 @@ def load(flowgraph: str | Path, settings: Mapping[str, Any] | None = None, /, **
     """
     path, overrides = find(flowgraph, BUNDLED, "flowgraph"), {**(settings or {}), **variables}
     graph = build(read_yaml(path), path.absolute().parent, overrides)
-    graph._warn_of_idle(overrides)
+    graph.definition.warn_of_unused(overrides)
     return graph
 
 
@@ -65,20 +65,27 @@ def build(
     """Paths in the document are relative to `folder`, and those among the overrides to `origin`."""
     load_installed()
     graph = Flowgraph()
-    graph._template.document = document
-    with graph._located():
+    graph.definition.template.document = document
+    with graph.definition.located():
         check_sections(document.data, SECTIONS, FORMAT)
-        graph._template = Template(document, folder).override(overrides)
-        data = graph._template.resolved()
+        graph.definition.template = Template(document, folder).override(overrides)
+        data = graph.definition.template.resolved()
         given = {name: data[name] for name in ("frame", "seed", "fold", "training") if data.get(name) is not None}
-        graph._sections = given | ({"training": {}} if "training" in data and "training" not in given else {})
-        _add_blocks(graph, data.get("blocks"), origin)
+        graph.definition.sections = given | ({"training": {}} if "training" in data and "training" not in given else {})
+        splices = _add_blocks(graph, data.get("blocks"), origin)
         _connect(graph, data.get("connections"))
+        for name, after in splices.items():
+            try:
+                graph.definition.splice(name, after)
+            except InputError as error:
+                raise error.under("blocks", name, label=f"block {name!r}") from None
     graph.check()
     return graph
 
 
-def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> None:
+def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> dict[str, str]:
+    """Returns the blocks that have the key `after`, each with its value."""
+    splices = {}
     if not isinstance(blocks, dict):
         raise InputError("blocks must be `name: {type: ...}` entries", ("blocks",))
     for name, entry in blocks.items():
@@ -92,10 +99,13 @@ def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> None:
             kind = block_type(parameters.pop("type"))
             if "name" in parameters:
                 raise InputError("a block's name is its key under `blocks`", ("name",))
-            given = [key for key in parameters if graph._template.is_overridden(("blocks", name, key))]
-            graph.add(name, kind(**graph._template.with_paths(kind, parameters, given, origin)))
+            if "after" in parameters and "after" not in kind.parameter_defaults:
+                splices[name] = str(parameters.pop("after"))
+            given = [key for key in parameters if graph.definition.template.is_overridden(("blocks", name, key))]
+            graph.add(name, kind(**graph.definition.template.with_paths(kind, parameters, given, origin)))
         except InputError as error:
             raise error.under("blocks", name, label=f"block {name!r}") from None
+    return splices
 
 
 def _connect(graph: Flowgraph, connections: Any) -> None:

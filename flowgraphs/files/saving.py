@@ -2,39 +2,44 @@
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from beambits.blocks.contract.block import schema
+from beambits.blocks.contract.declaring import schema
 from beambits.core.errors import InputError
+from beambits.flowgraphs.definition import Definition
 from beambits.flowgraphs.files.document import dump_yaml, parse_yaml
 from beambits.flowgraphs.files.plugins import loaded
 from beambits.flowgraphs.settings import FORMAT
 
-if TYPE_CHECKING:
-    from beambits.flowgraphs.graph import Flowgraph
+
+class Defined(Protocol):
+    """A `Flowgraph`, which saves itself through this module."""
+
+    definition: Definition
 
 
 def versions() -> dict[str, str]:
     return {package: version(package) for package in ("beambits", "numpy", "numba")}
 
 
-def text(graph: "Flowgraph") -> str:
+def text(graph: Defined) -> str:
     content = dump_yaml(describe(graph))
     parse_yaml(content, "the resolved flowgraph")  # What is too large to read back is refused now.
     return content
 
 
-def describe(graph: "Flowgraph") -> dict[str, Any]:
-    settings, training = graph._settings()
+def describe(graph: Defined) -> dict[str, Any]:
+    settings, training = graph.definition.settings()
     blocks = {}
-    for name, block in graph.blocks.items():
+    for name, block in graph.definition.blocks.items():
         if not block.type:
             raise InputError(f"block {name!r} cannot be saved: its class has no type")
         fields = schema(type(block)).model_fields
         values = {
-            key: block._given.get(key, field.get_default(call_default_factory=True)) for key, field in fields.items()
+            key: block.given_parameters.get(key, field.get_default(call_default_factory=True))
+            for key, field in fields.items()
         }
         values = {key: value for key, value in values.items() if value is not None or fields[key].default is not None}
         blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
@@ -44,8 +49,8 @@ def describe(graph: "Flowgraph") -> dict[str, Any]:
         **settings.model_dump(exclude_none=True),
         "blocks": blocks,
     }
-    data["connections"] = [" -> ".join(chain).replace("$", "$$") for chain in graph._chains]
-    if training and (stage := graph._checked().training):
+    data["connections"] = [" -> ".join(chain).replace("$", "$$") for chain in graph.definition.chains]
+    if training and (stage := graph.definition.checked().training):
         section = training.model_dump(exclude_none=True, exclude=None if stage.preamble else {"pilots"})
         data["training"] = plain({**section, "options": stage.solver.options}, "the training stage")
     return data

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from beambits.blocks import Block
-from beambits.blocks.contract.block import schema
+from beambits.blocks.contract.declaring import schema
 from beambits.core.errors import InputError, unknown
 from beambits.flowgraphs.files.document import MAX_DEPTH, MAX_VALUES, Document, Key
 

@@ -1,19 +1,28 @@
 """One frame of a checked graph: training, calibration, data, measurement."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from beambits.blocks import Block, LinkMeter, TxPhaseShifters
-from beambits.blocks.channels.channel import Channel
-from beambits.blocks.contract.block import Frame
-from beambits.blocks.io import FileSink
+from beambits.blocks import Block
+from beambits.blocks.contract.roles import ChannelRole, MeterRole
+from beambits.blocks.contract.streams import Frame
 from beambits.core.errors import FrameLost, InputError
 from beambits.core.files import same_file
-from beambits.flowgraphs.results.result import FrameResult
-from beambits.flowgraphs.running.scheduler import Schedule, Scheduler
+from beambits.flowgraphs.results.frame import FrameResult
+from beambits.flowgraphs.running.radiation import find_radiation
+from beambits.flowgraphs.running.schedule import Schedule
+from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.settings import RunSettings, TrainingSettings
 from beambits.flowgraphs.training.calibration import Calibration
 from beambits.flowgraphs.training.stage import Training
 from beambits.flowgraphs.wiring import Wiring
+
+
+class Supply(NamedTuple):
+    """How many frames a block has data for."""
+
+    frames: int
+    block: str
 
 
 class FrameLoop:
@@ -32,30 +41,27 @@ class FrameLoop:
         _check_files(blocks)
         wiring.check_shapes()
         self._scheduler = Scheduler(wiring, settings.fold)
-        air = (self.training.link, self.training.preamble) if self.training else ()
-        if self.training:
-            self.training.link.check_sizes()
-        self._calibration = Calibration(self._scheduler, settings.frame.calibration, *air)
+        link, preamble = (self.training.link, self.training.preamble) if self.training else (None, None)
+        if link:
+            link.check_sizes()
+        self._radiation = radiation = find_radiation(wiring, link)
+        self._calibration = Calibration(self._scheduler, settings.frame.calibration, link, preamble)
         if self.training:
             self.training.bind(self._scheduler)
-        self.schedule = Schedule(self._scheduler, wiring.order)
+        self.schedule = Schedule(self._scheduler, wiring.order, tap=radiation.tap if radiation else None)
 
-        self._meter = next((block for block in blocks.values() if isinstance(block, LinkMeter)), None)
-        arrays = (block for block in blocks.values() if isinstance(block, TxPhaseShifters))
-        self._array = self.training.link.tx_array if self.training else next(arrays, None)
-        self._measuring = [
-            block
-            for block in blocks.values()
-            if type(block).measure is not Block.measure and block not in (self._meter, self._array)
-        ]
-        channels = [block for block in blocks.values() if isinstance(block, Channel)]
-        self.group = max((channel._coherence() for channel in channels), default=1)
-        self._channel = channels[0] if len(channels) == 1 else None
+        self._meter = next((block for block in blocks.values() if isinstance(block, MeterRole)), None)
+        headline = (self._meter, radiation and radiation.array)
+        self._measuring = [b for b in blocks.values() if type(b).measure is not Block.measure and b not in headline]
+        self._noting = [b for b in self._measuring if type(b).frame_notes is not Block.frame_notes]
+        channels = [block for block in blocks.values() if isinstance(block, ChannelRole)]
+        self.group = max((channel.coherence_frames() for channel in channels), default=1)
+        self._channel = link.truth if link else channels[0] if len(channels) == 1 else None
 
-    def supply(self) -> tuple[int, str] | None:
-        """The fewest frames that a block has data for, and that block."""
-        counts = ((block._supply(self.length), name) for name, block in self.wiring.blocks.items())
-        return min(((count, name) for count, name in counts if count is not None), default=None)
+    def supply(self) -> Supply | None:
+        """The fewest frames that any block has data for."""
+        counts = ((block.frames_available(self.length), name) for name, block in self.wiring.blocks.items())
+        return min((Supply(count, name) for count, name in counts if count is not None), default=None)
 
     def obstacle(self) -> str | None:
         """Why the frames must run in order in one process, if they must."""
@@ -66,31 +72,36 @@ class FrameLoop:
 
     def run(self, number: int, samples: int | None = None) -> FrameResult | None:
         """None if a source has ended. `samples` cuts the data phase short."""
-        frame = Frame(self.seed, number, self.length)
+        frame, design = Frame(self.seed, number, self.length), None
         self._scheduler.new_frame()
         try:
             if self.training:
-                self.training.design(frame)
-            self._calibration.run(frame)
+                design = self.training.design(frame)
+                frame = Frame(*frame[:4], self.training.sweep_length())
+            self._calibration.run(frame, design)
+            frame = Frame(*frame[:4], (frame.airtime or 0) + self._calibration.airtime())
             count = self.schedule.run(frame, samples or self.length)
         except FrameLost as loss:
             return FrameResult(number, lost=str(loss), lost_samples=loss.samples)
-        if not count:
-            return None
+        return self._measure(number, count) if count else None
+
+    def _measure(self, number: int, count: int) -> FrameResult:
         metrics = self._meter.measure() if self._meter else {}
         result = FrameResult(number, count, metrics, {block.name: block.measure() for block in self._measuring})
         result.constellation = metrics.pop("samples", None)
-        if self._array:
-            metrics.update(self._array.measure())
+        radiated = self._radiation.meter.watts() if self._radiation else None
+        if radiated is not None:
+            metrics["radiated_power"] = radiated
         if self.training:
-            result.h, result.design = self.training.report(metrics, count, self._calibration.rounds)
-            result.notes = result.design.unmet or self.training.shortfall(metrics, count)
-            if result.design.info:
-                result.blocks.setdefault("training", dict(result.design.info))
+            held = self._radiation and self._radiation.array
+            self.training.report(result, self._calibration.airtime(), None if held else radiated)
         elif self._channel:
-            result.h = self._channel.h
+            result.h = self._channel.response()
+        result.outage = bool(self._channel and result.h is not None and not result.h.any())
         if self._meter:
-            result.notes += self._meter._doubts(metrics["rate"])
+            result.notes += self._meter.frame_notes(metrics)
+        for block in self._noting:
+            result.notes += block.frame_notes(result.blocks[block.name])
         if self._calibration.missed_target:
             result.notes += ("target_ber cannot be met: the best stream was sent as BPSK all the same",)
         return result
@@ -98,10 +109,10 @@ class FrameLoop:
 
 def _check_files(blocks: Mapping[str, Block]) -> None:
     """No sink may write to a file that another block reads or writes."""
-    for sink in (block for block in blocks.values() if isinstance(block, FileSink)):
+    for sink in (block for block in blocks.values() if block.writes_files):
         for other in (block for block in blocks.values() if block is not sink):
-            for path in sink._files():
-                if any(same_file(path, used) for used in other._files()):
+            for path in sink.files_used():
+                if any(same_file(path, used) for used in other.files_used()):
                     raise InputError(
                         f"{sink.name!r} would overwrite {path}, which {other.name!r} uses",
                         ("blocks", sink.name, "path"),

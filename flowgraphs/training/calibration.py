@@ -1,37 +1,71 @@
 """The burst before each data phase from which blocks learn their gains, and the choice of modulation."""
 
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beambits.blocks import LinkMeter, SymbolSource
-from beambits.blocks.contract.block import Frame
+from beambits.blocks.contract.roles import MeterRole, SourceRole
+from beambits.blocks.contract.streams import Frame
 from beambits.core.errors import InputError
-from beambits.core.modulation import BITS, OFF, required_sinr
-from beambits.flowgraphs.running.scheduler import Schedule, Scheduler
+from beambits.core.modulation import BITS, GAUSSIAN, OFF, required_sinr
+from beambits.flowgraphs.running.schedule import Schedule
+from beambits.flowgraphs.running.scheduler import Scheduler
+from beambits.flowgraphs.running.timing import timing_of
 from beambits.flowgraphs.training.link import Link
 from beambits.flowgraphs.wiring import Port, Wiring
+from beambits.solver import Design
 
 _ORDERS = sorted(bits for bits in BITS.values() if bits > 0)
 
 
-def _symbols_for(wiring: Wiring, pupil: str, link: Link | None) -> Port | None:
+class _Pass(NamedTuple):
+    """One burst through a part of the graph."""
+
+    schedule: Schedule
+    length: int
+    on_air: bool
+
+
+class _Adaptive(NamedTuple):
+    """A source with `modulation: auto`, and the meter that follows it."""
+
+    source: SourceRole
+    meter: MeterRole
+    streams: list[int]
+
+
+def _symbols_for(wiring: Wiring, learner: str, link: Link | None) -> Port | None:
     """The symbols that a block should take for its signal, among the sources that it hears."""
-    heard = [name for name in wiring.upstream([pupil]) if isinstance(wiring.blocks[name], SymbolSource)]
+    heard = [name for name in wiring.upstream([learner]) if isinstance(wiring.blocks[name], SourceRole)]
     if link and link.source.name in heard:
-        return link.source.name, 0
+        return Port(link.source.name)
     # Otherwise they are what the meters behind it compare with, or the only ones there are.
-    meters = (block for block in wiring.blocks.values() if isinstance(block, LinkMeter))
-    behind = [meter for meter in meters if pupil in wiring.upstream([wiring.feeds[meter.name][0][0]])]
-    wanted = {meter._source.name for meter in behind if meter._source} or set(heard)
-    return (wanted.pop(), 0) if len(wanted) == 1 and wanted <= set(heard) else None
+    meters = (block for block in wiring.blocks.values() if isinstance(block, MeterRole))
+    behind = [meter for meter in meters if learner in wiring.upstream([wiring.feeds[meter.name][0].block])]
+    wanted = {source.name for meter in behind if (source := meter.followed_source())} or set(heard)
+    return Port(wanted.pop()) if len(wanted) == 1 and wanted <= set(heard) else None
+
+
+def _find_adaptive(wiring: Wiring) -> list[_Adaptive]:
+    found, blocks = [], wiring.blocks.values()
+    for source in (block for block in blocks if isinstance(block, SourceRole)):
+        if streams := [stream for stream, name in enumerate(source.modulations()) if name == "auto"]:
+            meter = next((m for m in blocks if isinstance(m, MeterRole) and m.followed_source() is source), None)
+            if meter is None:
+                raise InputError(
+                    "modulation auto needs a link_meter that follows this source, to measure the SINR at",
+                    ("blocks", source.name, "modulation"),
+                )
+            found.append(_Adaptive(source, meter, streams))
+    return found
 
 
 class Calibration:
     """Sends known symbols through the graph once, and every block that has a gain sets it on the way.
 
-    With a `preamble`, only that many samples go on the air: the `link`'s transmitter learns locally from
+    With a `preamble`, only that many symbols go on the air: the `link`'s transmitter learns locally from
     a burst of the full `length`, and the others from the preamble.
     """
 
@@ -39,94 +73,100 @@ class Calibration:
         self, scheduler: Scheduler, length: int, link: Link | None = None, preamble: int | None = None
     ) -> None:
         wiring = scheduler.wiring
-        pupils = {name for name, block in wiring.blocks.items() if block._trainable()}
-        self._automatic = self._find_automatic(scheduler)
-        needed = wiring.upstream(pupils | {meter.name for _, meter in self._automatic})
-        scheduler.replay_sources(needed, max(length, preamble or 0))
-        if scheduler.replays and self._automatic:
+        learners = {name for name, block in wiring.blocks.items() if block.can_learn()}
+        self._link, self._adaptive = link, _find_adaptive(wiring)
+        needed = wiring.upstream(learners | {adaptive.meter.name for adaptive in self._adaptive})
+        timing = timing_of(wiring.blocks.values())
+        length, self.preamble = timing.whole(length), timing.whole(preamble or 0)
+        scheduler.replay_sources(needed, max(length, self.preamble))
+        if scheduler.replays and self._adaptive:
             raise InputError(
                 "modulation auto cannot train in a graph that plays samples from elsewhere",
-                ("blocks", self._automatic[0][0].name, "modulation"),
+                ("blocks", self._adaptive[0].source.name, "modulation"),
             )
-        local = set(wiring.upstream([link.tx_array.name])) & pupils if link and preamble else set()
-        self._bursts = []
-        for names, learning, size in (
-            (wiring.upstream(local), local, length),
-            (needed, pupils - local, preamble or length),
+        local = _transmitter(wiring, link) & learners if link and preamble else set()
+        self._passes = []
+        for names, learning, size, on_air in (
+            (wiring.upstream(local), local, length, False),
+            (needed, learners - local, self.preamble or length, bool(preamble)),
         ):
             if names:
                 train = {name: _symbols_for(wiring, name, link) for name in learning}
-                self._bursts.append((Schedule(scheduler, names, burst=size, train=train), size))
-        self.rounds = 0
-        """Bursts sent in the current frame."""
+                self._passes.append(_Pass(Schedule(scheduler, names, burst=size, train=train), size, on_air))
+        self._rounds = 0
         self.missed_target = False
 
-    @staticmethod
-    def _find_automatic(scheduler: Scheduler) -> list[tuple[SymbolSource, LinkMeter]]:
-        pairs, blocks = [], scheduler.wiring.blocks.values()
-        for source in blocks:
-            if isinstance(source, SymbolSource) and "auto" in np.ravel(source.modulation):
-                meter = next((m for m in blocks if isinstance(m, LinkMeter) and m._source is source), None)
-                if meter is None:
-                    raise InputError(
-                        "modulation auto needs a link_meter that follows this source, to measure the SINR at",
-                        ("blocks", source.name, "modulation"),
-                    )
-                pairs.append((source, meter))
-        return pairs
+    def airtime(self) -> int:
+        """Symbols of preamble that the current frame has sent."""
+        return self._rounds * self.preamble
 
-    def run(self, frame: Frame) -> None:
-        self.rounds, self.missed_target = 0, False
-        for source, _ in self._automatic:
-            source._chosen = None
+    def run(self, frame: Frame, design: Design | None = None) -> None:
+        """`auto` starts from the constellations of the `design`, if its solver chose any."""
+        self._rounds, self.missed_target = 0, False
+        for source, _, streams in self._adaptive:
+            source.use_orders(None)
+            if design and design.modulation and self._link and source is self._link.source:
+                orders = source.orders_in_use()
+                orders[streams] = [BITS[design.modulation[stream]] * bool(orders[stream]) for stream in streams]
+                source.begin_stage(frame)  # A source that was changed forgets its orders as it is set up.
+                source.use_orders(orders)
         self._send(frame)
-        for source, meter in self._automatic:
-            self._choose_modulation(frame, source, meter)
+        for adaptive in self._adaptive:
+            self._choose_modulation(frame, adaptive)
 
     def _send(self, frame: Frame) -> None:
-        self.rounds += 1
-        for schedule, length in self._bursts:
-            schedule.run(Frame(frame.seed, frame.number, frame.length, self.rounds), length)
+        airtime = (frame.airtime or 0) + self.airtime()
+        self._rounds += 1
+        for schedule, length, on_air in self._passes:
+            schedule.run(Frame(*frame[:3], self._rounds, airtime if on_air else None), length)
 
-    def _choose_modulation(self, frame: Frame, source: SymbolSource, meter: LinkMeter) -> None:
-        """Start from what Gaussian symbols measure, then step down wherever the real ones fall short."""
-        codes, samples = source._codes.copy(), self._bursts[-1][1]
-        source._chosen = codes
-        streams = [stream for stream in source._automatic if codes[stream] != OFF]
+    def _choose_modulation(self, frame: Frame, adaptive: _Adaptive) -> None:
+        """Start from what the first burst measures, then step down wherever the real symbols fall short."""
+        source = adaptive.source
+        orders, samples = source.orders_in_use().copy(), self._passes[-1].length
+        source.use_orders(orders)
+        streams = [stream for stream in adaptive.streams if orders[stream] != OFF]
         # The burst's SINR is uncertain, and flattered by an equalizer that was fitted to it.
-        margin = 1 + 2 / math.sqrt(samples) + 2 * len(codes) / samples
-        ceilings = dict.fromkeys(streams, _ORDERS[-1])
+        demand = _Demand(source.ber_target(), 1 + 2 / math.sqrt(samples) + 2 * len(orders) / samples, samples)
+        ceilings = {stream: int(orders[stream]) if orders[stream] > 0 else _ORDERS[-1] for stream in streams}
         while streams:
-            measured = meter.measure()
-            wanted = {s: self._order(source, measured, s, codes[s], ceilings[s], margin, samples) for s in streams}
+            measured = adaptive.meter.measure()
+            wanted = {s: demand.largest_order(measured, s, orders[s], ceilings[s]) for s in streams}
             weakest = min(streams, key=lambda stream: (wanted[stream], measured["sinr"][stream]))
-            if wanted[weakest] == OFF and np.count_nonzero(codes) > 1:
+            if wanted[weakest] == OFF and np.count_nonzero(orders) > 1:
                 # One at a time: the others inherit its power and lose its interference.
                 streams.remove(weakest)
-                codes[weakest] = OFF
-                codes[streams] = BITS["gaussian"]
+                orders[weakest] = OFF
+                orders[streams] = GAUSSIAN
                 ceilings = dict.fromkeys(streams, _ORDERS[-1])
             else:
                 ceilings = {stream: max(order, _ORDERS[0]) for stream, order in wanted.items()}
-                if all(codes[stream] == ceilings[stream] for stream in streams):
+                if all(orders[stream] == ceilings[stream] for stream in streams):
                     self.missed_target |= wanted[weakest] == OFF
                     return
-                codes[streams] = [ceilings[stream] for stream in streams]
+                orders[streams] = [ceilings[stream] for stream in streams]
             self._send(frame)
 
-    @staticmethod
-    def _order(
-        source: SymbolSource,
-        measured: dict[str, Any],
-        stream: int,
-        code: int,
-        most: int,
-        margin: float,
-        samples: int,
-    ) -> int:
-        if code > 0:  # Distortion is not Gaussian, so errors can outrun what the SINR promises.
-            allowed = source.target_ber * code * samples
-            if measured["stream_ber"][stream] * code * samples > allowed + math.sqrt(allowed):
-                most = code - 1
-        sinr = measured["sinr"][stream] / margin
-        return max((b for b in _ORDERS if b <= most and sinr >= required_sinr(b, source.target_ber)), default=OFF)
+
+def _transmitter(wiring: Wiring, link: Link) -> set[str]:
+    """All that lies ahead of the channel, or else up to the transmit array."""
+    if link.channel:
+        return set(wiring.upstream([link.channel.name])) - {link.channel.name}
+    return set(wiring.upstream([link.tx_array.name]))
+
+
+class _Demand(NamedTuple):
+    """What a constellation must show in a burst of `samples` symbols."""
+
+    target_ber: float
+    margin: float
+    """The factor by which the measured SINR must exceed the required one."""
+    samples: int
+
+    def largest_order(self, measured: Mapping[str, Any], stream: int, sent: int, most: int) -> int:
+        if sent > 0:  # Distortion is not Gaussian, so errors can outrun what the SINR promises.
+            allowed = self.target_ber * sent * self.samples
+            if measured["stream_ber"][stream] * sent * self.samples > allowed + math.sqrt(allowed):
+                most = sent - 1
+        sinr = measured["sinr"][stream] / self.margin
+        return max((b for b in _ORDERS if b <= most and sinr >= required_sinr(b, self.target_ber)), default=OFF)

@@ -1,52 +1,53 @@
-"""The blocks of a hybrid link, found in a graph and handed over to the training stage."""
+"""The blocks of a link, found in a graph and handed over to the training stage."""
 
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
-from beambits.blocks import Adc, Awgn, Combiner, Dac, Precoder, RxPhaseShifters, SymbolSource, TxPhaseShifters
-from beambits.blocks.channels.channel import Channel
-from beambits.blocks.io.radios.device import Device
+from beambits.blocks import Block
+from beambits.blocks.contract import roles
 from beambits.core.arrays import Matrix
 from beambits.core.errors import InputError, unknown
+from beambits.core.geometry import ArrayGeometry
 from beambits.flowgraphs.settings import Roles
 from beambits.flowgraphs.wiring import Wiring
 
 _KINDS: dict[str, tuple[Any, str]] = {
-    "source": (SymbolSource, "symbol_source"),
-    "precoder": (Precoder, "precoder"),
-    "dac": (Dac, "dac"),
-    "tx_array": (TxPhaseShifters, "tx_phase_shifters"),
-    "channel": (Channel | Device, "channel or device"),
-    "noise": (Awgn, "awgn"),
-    "rx_array": (RxPhaseShifters, "rx_phase_shifters"),
-    "adc": (Adc, "adc"),
-    "combiner": (Combiner, "combiner"),
+    "source": (roles.SourceRole, "symbol_source"),
+    "precoder": (roles.PrecoderRole, "precoder"),
+    "dac": (roles.DacRole, "dac"),
+    "tx_array": (roles.TxArrayRole, "tx_phase_shifters"),
+    "channel": (roles.ChannelRole | roles.RadioRole, "channel or device"),
+    "noise": (roles.NoiseRole, "awgn"),
+    "rx_array": (roles.RxArrayRole, "rx_phase_shifters"),
+    "adc": (roles.AdcRole, "adc"),
+    "combiner": (roles.CombinerRole, "combiner"),
 }
-_DRIVEN = {
-    "precoder": {"matrix"},
-    "dac": {"bits"},
-    "tx_array": {"phases", "power"},
-    "rx_array": {"phases"},
-    "adc": {"bits"},
-    "combiner": {"matrix"},
-}
+"""Each role in signal order, with the class that may take it and the built-in type that does."""
+
+
+class Sizes(NamedTuple):
+    tx_antennas: int
+    tx_chains: int
+    rx_antennas: int
+    rx_chains: int
 
 
 class Link:
     """The blocks in their roles. With pilots, `channel` and `noise` may be missing."""
 
-    source: SymbolSource
-    precoder: Precoder
-    dac: Dac
-    tx_array: TxPhaseShifters
-    channel: Channel | Device | None
-    noise: Awgn | None
-    rx_array: RxPhaseShifters
-    adc: Adc
-    combiner: Combiner
+    source: roles.SourceRole
+    precoder: roles.PrecoderRole
+    dac: roles.DacRole
+    tx_array: roles.TxArrayRole
+    channel: roles.ChannelRole | roles.RadioRole | None
+    noise: roles.NoiseRole | None
+    rx_array: roles.RxArrayRole
+    adc: roles.AdcRole
+    combiner: roles.CombinerRole
 
     def __init__(self, wiring: Wiring, names: Roles, pilots: bool, digital: bool) -> None:
-        if not pilots and any(isinstance(block, Device) for block in wiring.blocks.values()):
+        if not pilots and any(isinstance(block, roles.RadioRole) for block in wiring.blocks.values()):
             raise InputError("a device's channel is not known; set csi: pilots", ("training", "csi"))
         for role in _KINDS:
             setattr(self, role, _find(wiring, role, getattr(names, role), pilots and role in ("channel", "noise")))
@@ -54,76 +55,105 @@ class Link:
         for before, after in pairwise(present):
             if before.name not in wiring.upstream([after.name]):
                 raise InputError(f"the training stage needs {before.name!r} ahead of {after.name!r}", ("training",))
-        self.device = self.channel if isinstance(self.channel, Device) else None
-        self.digital = digital
-        self.steered = bool(self.device and self.device._steers)
-        if self.steered and digital:
-            raise InputError("the digital solver cannot drive a device that has phase shifters", ("training", "solver"))
-        self._take_over()
+        self._wiring = wiring
+        self.radio = self.channel if isinstance(self.channel, roles.RadioRole) else None
+        self.truth = self.channel if isinstance(self.channel, roles.ChannelRole) else None
+        self.tx_spec, self.rx_spec = self.tx_array.describe_array(), self.rx_array.describe_array()
+        self.plan = self._plan(digital)
+        self.carrier_turn: complex = 1
+        """The factor by which the two ends' oscillators turn the channel in this frame."""
+        for block in present:
+            try:
+                block.join_link(self.plan)
+            except InputError as error:
+                raise error.under("blocks", block.name) from None
 
-    def _take_over(self) -> None:
-        for role, parameters in _DRIVEN.items():
-            block = getattr(self, role)
-            for name in parameters:
-                if block._given.get(name) is not None:
-                    raise InputError(
-                        f"{name} of {block.name!r} is set by the training stage in every frame; leave it out",
-                        ("blocks", block.name, name),
-                    )
-            block._driven = frozenset(parameters)
-        self.tx_array._drive(power=1.0)
-        self.tx_array._digital = self.rx_array._digital = self.digital
-        self.tx_array._bypassed = self.rx_array._bypassed = self.digital or self.steered
-        self.precoder._drive(chains=self.tx_array.antennas if self.digital else self.precoder._given.get("chains"))
-        self.combiner._drive(streams=self.combiner._given.get("streams") or self.source.streams)
-        if self.device and self.steered:
-            if self.rx_array.chains is None:
+    def _plan(self, digital: bool) -> roles.LinkPlan:
+        tx, rx = ("digital" if digital else spec.architecture for spec in (self.tx_spec, self.rx_spec))
+        steered = bool(self.radio and self.radio.steers_beams())
+        if steered and "digital" in (tx, rx):
+            raise InputError("a digital end cannot drive a device that has phase shifters", ("training", "solver"))
+        rx_chains = 1 if rx == "analog" else self.rx_spec.size if steered else None
+        for array, missing, size in (
+            (self.tx_array, not self.tx_spec.size, "antennas"),
+            (self.rx_array, steered and not rx_chains, "chains"),
+        ):
+            if missing:
+                raise InputError(f"{size} is required, so that the solver knows the size", ("blocks", array.name))
+        tx_chains = {"analog": 1, "digital": self.tx_spec.size}.get(tx)
+        return roles.LinkPlan(len(self.source.modulations()), tx_chains, rx_chains, tx, rx, steered)
+
+    def sizes(self) -> Sizes:
+        """Valid once the shapes are checked."""
+        assert self.tx_spec.size
+        heard = self.rx_array.input_streams[0].channels
+        rx_antennas = self.radio.receive_antennas() if self.radio and self.plan.steered else heard
+        tx_chains, rx_chains = (block.output_streams[0].channels for block in (self.precoder, self.rx_array))
+        return Sizes(self.tx_spec.size, tx_chains, rx_antennas, rx_chains)
+
+    def geometries(self) -> tuple[ArrayGeometry | None, ArrayGeometry | None]:
+        """Of the transmit and the receive array, as far as the channel or the arrays know them."""
+        tx, rx = (self.truth.tx_geometry(), self.truth.rx_geometry()) if self.truth else (None, None)
+        for array, stated, used in ((self.tx_array, self.tx_spec, tx), (self.rx_array, self.rx_spec, rx)):
+            if stated.geometry and used and stated.geometry[:2] != used[:2]:
                 raise InputError(
-                    "chains is required, so that the solver knows the size", ("blocks", self.rx_array.name)
+                    f"{array.name!r} has {stated.geometry.rows} × {stated.geometry.columns} elements, "
+                    f"but the channel takes them for {used.rows} × {used.columns}",
+                    ("blocks", array.name),
                 )
-            self.device._ports = self.rx_array.chains
-
-    def sizes(self) -> tuple[int, int, int, int]:
-        """Transmit antennas and chains, then receive antennas and chains. Valid once shapes are checked."""
-        assert self.tx_array.antennas and self.rx_array.widths
-        rx = self.device.rx_antennas if self.device and self.steered else self.rx_array.widths[0]
-        return self.tx_array.antennas, self.precoder._output_widths[0], rx, self.rx_array._output_widths[0]
+        return tx or self.tx_spec.geometry, rx or self.rx_spec.geometry
 
     def check_sizes(self) -> None:
-        _, tx_chains, rx_antennas, rx_chains = self.sizes()
-        streams = self.source.streams
-        for block, chains in ((self.precoder, tx_chains), (self.rx_array, rx_chains)):
-            if streams > chains:
-                raise InputError(
-                    f"streams ({streams}) cannot exceed the chains of {block.name!r} ({chains})",
-                    ("blocks", self.source.name, "streams"),
-                )
-        if rx_chains > rx_antennas:
+        sizes, streams = self.sizes(), self.plan.streams
+        if "analog" not in (self.plan.tx_architecture, self.plan.rx_architecture):  # That would use one stream.
+            for name, chains in ((self.precoder.name, sizes.tx_chains), (self.rx_array.name, sizes.rx_chains)):
+                if streams > chains:
+                    raise InputError(
+                        f"streams ({streams}) cannot exceed the chains of {name!r} ({chains})",
+                        ("blocks", self.source.name, "streams"),
+                    )
+        if sizes.rx_chains > sizes.rx_antennas:
             raise InputError(
-                f"chains ({rx_chains}) cannot exceed antennas ({rx_antennas})",
+                f"chains ({sizes.rx_chains}) cannot exceed antennas ({sizes.rx_antennas})",
                 ("blocks", self.rx_array.name, "chains"),
             )
-        due = [(self.precoder, streams), (self.dac, tx_chains), (self.tx_array, tx_chains)]
-        for member, width in [*due, (self.adc, rx_chains), (self.combiner, rx_chains)]:
-            if member.widths != (width,):
+        due = [(self.precoder, streams), (self.dac, sizes.tx_chains), (self.tx_array, sizes.tx_chains)]
+        for member, width in [*due, (self.adc, sizes.rx_chains), (self.combiner, sizes.rx_chains)]:
+            if member.input_streams[0].channels != width:
                 raise InputError(
-                    f"width mismatch: the design needs {width} channels at {member.name!r}",
-                    ("blocks", member.name),
+                    f"width mismatch: the design needs {width} channels at {member.name!r}", ("blocks", member.name)
                 )
-        if self.combiner.streams != streams:
+        if (combined := self.combiner.output_streams[0].channels) != streams:
             raise InputError(
-                f"width mismatch: {self.combiner.name!r} has {self.combiner.streams} streams, the source {streams}",
+                f"width mismatch: {self.combiner.name!r} has {combined} streams, the source {streams}",
                 ("blocks", self.combiner.name, "streams"),
             )
+        ports = (self.truth.input_streams[0], self.truth.output_streams[0]) if self.truth else ()
+        if self.truth and [port.channels for port in ports] != [sizes.tx_antennas, sizes.rx_antennas]:
+            raise InputError("width mismatch: the channel must join the two arrays", ("blocks", self.truth.name))
 
-    def steer(self, f_rf: Matrix, dac_bits: list[int], w_rf: Matrix, adc_bits: list[int]) -> None:
+    def keeps_levels(self) -> bool:
+        """Whether the DACs' levels are known to reach the ADCs through nothing but the known channel and noise."""
+        path = (self._wiring.blocks[name] for name in self._wiring.upstream([self.adc.name], stop=self.dac.name))
+        ours = (self.dac, self.tx_array, self.channel, self.noise, self.rx_array, self.adc)
+
+        def known(block: Block) -> bool:
+            # A subclass that processes the samples in its own way does not inherit its base's promise.
+            built_in_path = type(block).process_planes is not Block.process_planes
+            return block.passes_through or (block in ours and built_in_path and block.keeps_levels())
+
+        at_symbol_rate = self.dac.input_streams[0].rate == 1 and not self.dac.input_streams[0].carriers
+        return bool(self.truth) and at_symbol_rate and all(map(known, path))
+
+    def steer(self, f_rf: Matrix, dac_bits: Sequence[float], w_rf: Matrix, adc_bits: Sequence[float]) -> None:
         """Set the phases, already on the shifters' grids, and the bits for the next burst."""
-        self.tx_array._drive(_steering=None if self.digital else f_rf)
-        self.rx_array._drive(_steering=None if self.digital else w_rf)
-        self.dac._drive(bits=dac_bits)
-        self.adc._drive(bits=adc_bits)
-        if self.device:
-            self.device._configure(f_rf, dac_bits, w_rf, adc_bits)
+        self.tx_array.set_beams(f_rf)
+        # The receiver's oscillator is common to its chains, so it acts as a turn of all the receive beams.
+        self.rx_array.set_beams(w_rf if self.carrier_turn == 1 else w_rf * self.carrier_turn.conjugate())
+        self.dac.set_bits(dac_bits)
+        self.adc.set_bits(adc_bits)
+        if self.radio:
+            self.radio.set_front_end(f_rf, dac_bits, w_rf, adc_bits)
 
 
 def _find(wiring: Wiring, role: str, name: str | None, optional: bool) -> Any:
@@ -133,12 +163,15 @@ def _find(wiring: Wiring, role: str, name: str | None, optional: bool) -> Any:
         if name not in wiring.blocks:
             raise InputError(unknown("block", name, wiring.blocks), key)
         if not isinstance(wiring.blocks[name], kind):
-            raise InputError(f"the {role} of a training stage must be of type {label}, and {name!r} is not", key)
+            raise InputError(
+                f"the {role} of a training stage must be of type {label} or a subclass of its role, not {name!r}",
+                key,
+            )
         return wiring.blocks[name]
     found = [block for block in wiring.blocks.values() if isinstance(block, kind)]
     if len(found) > 1:
         names = ", ".join(repr(block.name) for block in found)
         raise InputError(f"{names} could each be the {role}; name one as training.blocks.{role}", key)
     if not found and not optional:
-        raise InputError(f"the training stage needs a block of type {label}", key)
+        raise InputError(f"the training stage needs a block of type {label}, or one that subclasses its role", key)
     return found[0] if found else None

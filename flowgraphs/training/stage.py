@@ -1,155 +1,143 @@
 """The training stage: from channel knowledge through a solver to the settings of the blocks."""
 
+import cmath
+import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from beambits.blocks.channels.channel import Channel
-from beambits.blocks.contract.block import Frame
+from beambits.blocks import Block
+from beambits.blocks.contract.streams import Frame
 from beambits.core.arrays import Matrix
-from beambits.core.compiled.linalg import conjugate_transpose
-from beambits.core.errors import InputError, unknown
+from beambits.core.compiled.random import key_words
+from beambits.core.errors import InputError
+from beambits.flowgraphs.results.frame import FrameResult
 from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.settings import TrainingSettings
+from beambits.flowgraphs.training.accounts import Emission, Overhead, design_metrics, net_metrics, total_of
 from beambits.flowgraphs.training.link import Link
+from beambits.flowgraphs.training.options import make_solver
 from beambits.flowgraphs.training.sounding import Sounding
 from beambits.flowgraphs.wiring import Wiring
-from beambits.solver import Design, PowerModel, Solver, System, solver_names
-from beambits.solver.rates.models import predict
-from beambits.solver.registry import canonical, option_names
-
-
-def make_solver(settings: TrainingSettings, **defaults: Any) -> Solver:
-    """An option that is a mapping belongs to the solver of that name; the others go to whichever runs."""
-    chosen = canonical(settings.solver) if isinstance(settings.solver, str) else None
-    shared, own, section = dict[str, Any](), dict[str, Any](), ""
-    for key, value in settings.options.items():
-        if canonical(key) in solver_names() and isinstance(value, dict):
-            for name in value.keys() - option_names(key):
-                raise InputError(unknown("option", name, option_names(key)), ("training", "options", key, name))
-            own, section = (value, key) if canonical(key) == chosen else (own, section)
-        elif isinstance(value, dict) and chosen:
-            raise InputError(unknown("solver", key, solver_names()), ("training", "options", key))
-        else:
-            shared[key] = value
-    try:
-        return Solver(settings.solver, **{**defaults, **own, **shared})
-    except InputError as error:
-        if not error.key:
-            raise error.under("training", "solver") from None
-        raise error.under("training", "options", *([] if error.key[0] in shared else [section])) from None
-
-
-def design_metrics(h: Matrix, design: Design, noise: float, power: PowerModel) -> dict[str, Any]:
-    """What a design draws, and what the models predict for it."""
-    paper, aqnm, bussgang = predict(h, design, noise)
-    tx_watts, rx_watts = power.by_end(design)
-    dac, adc = list(filter(None, design.dac_bits.tolist())), list(filter(None, design.adc_bits.tolist()))
-    return {
-        "power": tx_watts + rx_watts,
-        "tx_power": tx_watts,
-        "rx_power": rx_watts,
-        "paper_rate": paper,
-        "aqnm_rate": aqnm,
-        "bussgang_rate": bussgang,
-        "paper_energy_efficiency": paper / (tx_watts + rx_watts),
-        "dac_bits": sum(dac) / max(len(dac), 1),
-        "adc_bits": sum(adc) / max(len(adc), 1),
-        "tx_chains_on": len(dac),
-        "rx_chains_on": len(adc),
-        "streams_on": design.used_streams.tolist().count(True),
-    }
+from beambits.solver import Design, System
 
 
 class Training:
     """Built before the shapes are checked, since it tells blocks which parameters it will supply."""
 
     def __init__(self, settings: TrainingSettings, wiring: Wiring) -> None:
-        self.settings, self.solver = settings, make_solver(settings)
-        try:
-            self.power = PowerModel(**vars(settings.power))
-        except InputError as error:
-            raise error.under("training", "power") from None
+        self.settings, self.solver, self.power = settings, make_solver(settings), settings.power
         self.link = Link(wiring, settings.blocks, settings.csi == "pilots", self.solver.digital)
-        if self.solver.name == "ee" and not (self.link.dac._plain and self.link.adc._plain):
-            self.solver = make_solver(settings, align=False)  # Other converters' levels do not line up.
         self.preamble = settings.pilots.preamble if settings.csi == "pilots" else None
         self.previous: Design | None = None
+        blocks = wiring.blocks.values()
+        self._spending = [block for block in blocks if type(block).training_overhead is not Block.training_overhead]
 
     def bind(self, scheduler: Scheduler) -> None:
         """Finish setting up, now that the shapes are known."""
-        link = self.link
-        tx_antennas, tx_chains, rx_antennas, rx_chains = link.sizes()
-        self._truth = link.channel if isinstance(link.channel, Channel) else None
-        if self._truth and (*(self._truth.widths or ()), *self._truth._output_widths) != (
-            tx_antennas,
-            rx_antennas,
-        ):
-            raise InputError("width mismatch: the channel must join the two arrays", ("blocks", self._truth.name))
-        self._system = System(
-            tx_chains=tx_chains,
-            rx_chains=rx_chains,
-            streams=link.source.streams,
-            snr_db=link.noise.snr_db if link.noise else 0.0,
-            power=self.power,
-            tx_phase_bits=link.tx_array.bits,
-            rx_phase_bits=link.rx_array.bits,
-        )
-        self._sounding = Sounding(scheduler, link, self.settings.pilots, self.power) if self.preamble else None
+        link, sizes = self.link, self.link.sizes()
+        tx_geometry, rx_geometry = link.geometries()
+        names = list(link.source.modulations())
+        try:
+            self.system = System(
+                tx_chains=sizes.tx_chains,
+                rx_chains=sizes.rx_chains,
+                streams=link.plan.streams,
+                snr_db=link.noise.link_snr_db() if link.noise else 0.0,
+                power=self.power,
+                tx_phase_bits=link.tx_spec.phase_bits,
+                rx_phase_bits=link.rx_spec.phase_bits,
+                tx_architecture=link.plan.tx_architecture,
+                rx_architecture=link.plan.rx_architecture,
+                tx_geometry=tx_geometry,
+                rx_geometry=rx_geometry,
+                modulation=names[0] if len(set(names)) == 1 else names,
+                target_ber=link.source.ber_target(),
+            )
+            self.solver.fitted(self.system, (sizes.rx_antennas, sizes.tx_antennas))
+        except InputError as error:
+            raise InputError(str(error), ("training", "solver")) from None
+        may_align = self.settings.oscillators == "locked" and link.keeps_levels()
+        if self.solver.name == "ee" and "align" in self.solver.all_options(self.system) and not may_align:
+            self.solver = make_solver(self.settings, align=False)  # The user's own value still wins.
+        self._sounding = Sounding(scheduler, link, self.settings.pilots, self.system) if self.preamble else None
 
-    def design(self, frame: Frame) -> None:
+    def design(self, frame: Frame) -> Design:
         """Learn the channel, solve, and set the blocks."""
-        link, system = self.link, self._system
+        link, system = self.link, self.system
+        if self.settings.oscillators == "free":
+            rng = np.random.default_rng((*key_words(frame.seed, "training.oscillators"), frame.number))
+            link.carrier_turn = cmath.rect(1, math.tau * rng.random())
         if self._sounding:
-            self._estimate, self._known, noise = self._sounding.run(frame)
-            system = replace(system, snr_db=float(np.clip(-10 * np.log10(noise), -200, 200)))
-        elif self._truth:
-            self._truth._begin(frame)
-            self._known = self._truth.h
+            self._estimate = self._sounding.run(frame)
+            self._known = self._estimate.trusted
+            system = replace(system, snr_db=float(np.clip(-10 * np.log10(self._estimate.noise), -200, 200)))
+        elif link.truth:
+            link.truth.begin_stage(frame)
+            self._known = link.truth.response()
         self._believed_noise = system.noise
         try:
             design = self.previous = self.solver(self._known, system, self.previous)
         except InputError as error:
             raise error.under("training", "options" if error.key else "solver") from None
-        if design.digital != link.digital:
-            raise InputError("only the built-in digital solver can return a digital design", ("training", "solver"))
-        design = design.on_grids(system.tx_phase_bits, system.rx_phase_bits)
-        link.source._used = design.used_streams
-        link.precoder._drive(matrix=design.f_bb)
-        link.combiner._drive(matrix=design.w_bb)
+        design = self._design = design.on_grids(system.tx_phase_bits, system.rx_phase_bits)
+        link.source.use_streams(design.used_streams)
+        link.precoder.set_precoder(design.f_bb)
+        link.combiner.set_combiner(design.w_bb)
         link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist())
-        self._design = design
+        return design
 
-    def shortfall(self, metrics: dict[str, Any], samples: int) -> tuple[str, ...]:
-        """A solver's floor holds in its model, which knows nothing of QAM, estimation errors or users' blocks."""
+    def sweep_length(self) -> int:
+        """Symbols that sounding puts on the air in each frame."""
+        return self._sounding.length if self._sounding else 0
+
+    def report(self, result: FrameResult, preambles: int, radiated: float | None) -> None:
+        """Add the channel and the design as used to a frame, with what the design predicts and costs.
+
+        `preambles` counts their symbols. `radiated` is the power at the channel's input, where the transmit
+        array does not decide it.
+        """
+        link, design, metrics = self.link, self._design, result.metrics
+        if self.system.modulation != "gaussian" and not (sent := link.source.orders_in_use() != 0).all():
+            design = design.with_arrays(f_bb=design.f_bb * sent)
+        result.h = h = link.truth.response() if link.truth else self._known
+        noise = self.system.noise if link.truth and link.noise else self._believed_noise
+        emission = Emission(radiated, total_of("amplifier_power", result.blocks))
+        metrics.update(design_metrics(h, design, noise, self.power, emission))
+        watts, rate = metrics["power"], metrics.get("rate", np.nan)
+        metrics["energy_efficiency"] = rate / watts
+        if any(overhead := self._overhead(result, preambles)):
+            metrics.update(net_metrics(rate, watts, result.samples, overhead))
+        if self._sounding and link.truth and h.any():
+            metrics["estimation_nmse"] = _relative_error(self._estimate.h, h * link.carrier_turn)
+        combiner = link.combiner.combiner_in_use()
+        if combiner is not None:  # The equalizer has undone the oscillators' turn, which `h` does not have.
+            turn = link.carrier_turn.conjugate()
+            design = design.with_arrays(w_bb=combiner if turn == 1 else combiner * turn)
+        result.design = design
+        result.notes += design.unmet or self._shortfall(result)
+        if design.info:
+            result.blocks.setdefault("training", dict(design.info))
+
+    def _overhead(self, result: FrameResult, preambles: int) -> Overhead:
+        added = sum([block.training_overhead() for block in self._spending])
+        taken = total_of("pilot_samples", result.blocks) or 0
+        if not self._sounding:
+            return Overhead(added=added, taken=taken)
+        in_sweep = self._sounding.radio_overhead
+        rest = preambles + added - in_sweep
+        return Overhead(self._sounding.length + in_sweep, self._sounding.watts, rest, taken)
+
+    def _shortfall(self, result: FrameResult) -> tuple[str, ...]:
+        """A solver's floor holds in its model, which knows nothing of estimation errors or users' blocks."""
         floor = self.solver.options.get("min_rate")
         if not floor:
             return ()
-        scatter = 8 * (metrics["streams_on"] / samples) ** 0.5  # Four standard deviations of a frame's rate.
-        if metrics.get("rate", floor) < 0.99 * floor - scatter:
-            return (f"min_rate of {floor:g} bit/s/Hz was missed: the link measured {metrics['rate']:.4g}",)
+        scatter = 8 * (result.metrics["streams_on"] / result.samples) ** 0.5  # Four deviations of a frame's rate.
+        if (rate := result.metrics.get("rate", floor)) < 0.99 * floor - scatter:
+            return (f"min_rate of {floor:g} bit/s/Hz was missed: the link measured {rate:.4g}",)
         return ()
 
-    def report(self, metrics: dict[str, Any], samples: int, preambles: int) -> tuple[Matrix, Design]:
-        """Add what the design predicts and costs to `metrics`. Returns the channel and design as used."""
-        link, design = self.link, self._design
-        if link.source._automatic or "off" in link.source.modulation:
-            design = design._with(f_bb=design.f_bb * (link.source._codes != 0))
-        h = self._truth.h if self._truth else self._known
-        noise = self._system.noise if self._truth and link.noise else self._believed_noise
-        metrics.update(design_metrics(h, design, noise, self.power))
-        watts, rate = metrics["power"], metrics.get("rate", np.nan)
-        metrics["energy_efficiency"] = rate / watts
-        if self._sounding and self.preamble:
-            sweep, sweep_watts = self._sounding.cost()
-            rest = preambles * self.preamble + (link.device._overhead - self._sounding.overhead if link.device else 0)
-            metrics.update(
-                training_samples=sweep + rest,
-                net_rate=rate * samples / (samples + sweep + rest),
-                net_energy_efficiency=rate * samples / (watts * (samples + rest) + sweep_watts * sweep),
-            )
-            if self._truth and h.any():
-                metrics["estimation_nmse"] = float(np.linalg.norm(self._estimate - h) / np.linalg.norm(h)) ** 2
-        assert link.combiner._matrix is not None
-        return h, design._with(w_bb=conjugate_transpose(link.combiner._matrix))
+
+def _relative_error(estimate: Matrix, truth: Matrix) -> float:
+    return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth)) ** 2

@@ -32,6 +32,7 @@ def converters(kind):
         {"mode": "aqnm"},
     ):
         yield lambda _, options=options: trained(kind(name="it", bits=[1, 0, 5], **options))
+    yield lambda _: trained(kind(bits=[2, "ideal", 0]))
     yield lambda _: kind(bits=3, full_scale=[1, 2, 0.5])
 
 
@@ -69,6 +70,12 @@ MAKERS = {
     "matrix_channel": [lambda _: blocks.MatrixChannel(matrix=MATRIX)],
     "clustered_channel": [lambda _: blocks.ClusteredChannel(name="it", rx_antennas=[2, 2])],
     "file_channel": [channel_file],
+    "rayleigh_channel": [lambda _: blocks.RayleighChannel(name="it", rx_antennas=2, tx_correlation=0.5)],
+    "sine_source": [lambda _: blocks.SineSource(frequency=0.0123, channels=2)],
+    "fir_filter": [lambda _: blocks.FirFilter(taps=X[0, :41])],
+    "delay": [lambda _: blocks.Delay(samples=70)],
+    "interpolator": [lambda _: blocks.Interpolator(factor=3), lambda _: blocks.Interpolator(factor=2, taps=X[0, :5])],
+    "decimator": [lambda _: blocks.Decimator(factor=7, span=5), lambda _: blocks.Decimator(factor=2, taps=X[0, :5])],
     "adder": [lambda _: blocks.Adder()],
     "function": [lambda _: blocks.Function(function=np.conj)],
     "probe": [lambda _: blocks.Probe()],

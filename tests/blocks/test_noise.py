@@ -92,7 +92,7 @@ def test_nothing_repeats_within_2_to_the_48_samples():
     starts = [0, *(1 << n for n in range(6, 48)), 2**48 - 64]
     for start in starts:
         out = layout.allocate(2, 64)
-        block._work([silence], [out], start, 64)
+        block.process_planes([silence], [out], start, 64)
         seen.update(layout.to_samples(out, 64).ravel().tolist())
     assert len(seen) == len(starts) * 128
 

@@ -131,7 +131,9 @@ def test_pilots_see_the_air_and_not_the_channel_block():
     rates = {}
     for csi in ("perfect", "pilots"):
         graph = load("link", csi=csi, rx_antennas=8, rx_chains=1, tx_chains=1, streams=1)
-        graph._chains[0].insert(graph._chains[0].index("noise"), graph.add("reverse", lambda y: y[::-1]).name)
+        graph.definition.chains[0].insert(
+            graph.definition.chains[0].index("noise"), graph.add("reverse", lambda y: y[::-1]).name
+        )
         rates[csi] = graph.run(10).rate
     assert rates["pilots"] > 1.3 * rates["perfect"]
 

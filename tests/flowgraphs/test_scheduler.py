@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from beambits import BeambitsWarning, Block, Flowgraph, InputError, blocks, load
-from beambits.flowgraphs.running import scheduler
+from beambits.flowgraphs.running import timing
 
 
 def run_chain(steps, fold=True, length=1000, source=None):
     graph, sink = Flowgraph(frame_length=length, fold=fold), blocks.VectorSink()
     graph.connect(source or blocks.SymbolSource(name="source", streams=2), *steps(), sink)
     graph.run(1)
-    return sink.data, [len(group) for group in graph._checked().schedule.groups]
+    return sink.data, [len(group) for group in graph.definition.checked().schedule.groups]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -35,7 +35,7 @@ def test_folding_any_graph_changes_no_sample(seed):
             if kind == 2:
                 graph.connect(feed, f"b{n}.other")
             widths[f"b{n}"] = width
-        read = {chain[0] for chain in graph._chains}
+        read = {chain[0] for chain in graph.definition.chains}
         sinks = {name: blocks.VectorSink() for name in widths if name not in read}
         for name, sink in sinks.items():
             graph.connect(name, sink)
@@ -93,7 +93,7 @@ def test_the_link_measures_the_same_folded_or_not():
 
 def test_the_chunk_size_changes_nothing(monkeypatch):
     expected = load("link", modulation="64qam", frame_length=5000).run(3).summary()
-    monkeypatch.setattr(scheduler, "CHUNK", 333)
+    monkeypatch.setattr(timing, "CHUNK", 333)
     found = load("link", modulation="64qam", frame_length=5000).run(3).summary()
     assert found["bit_errors"] == expected["bit_errors"]
     assert found["rate"] == pytest.approx(expected["rate"], rel=1e-6)
@@ -121,7 +121,7 @@ def test_two_noise_blocks_under_one_seed_are_independent():
 
 
 def test_new_bits_apply_exactly_at_the_frame_boundary(monkeypatch, gaussian):
-    monkeypatch.setattr(scheduler, "CHUNK", 256)
+    monkeypatch.setattr(timing, "CHUNK", 256)
     x, graph = gaussian(3000), Flowgraph(frame_length=1000)
     adc, sink = blocks.Adc(bits=1, full_scale=2), blocks.VectorSink()
 

@@ -66,7 +66,7 @@ def signatures():
     for package in map(importlib.import_module, PACKAGES):
         for name in getattr(package, "__all__", None) or dir(package):
             value, path = getattr(package, name), f"{package.__name__}.{name}"
-            if not (inspect.isclass(value) and issubclass(value, Exception)):
+            if callable(value) and not (inspect.isclass(value) and issubclass(value, Exception)):
                 found[path] = parameters(value)
             for key, member in inspect.getmembers(value) if inspect.isclass(value) else ():
                 if not key.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):

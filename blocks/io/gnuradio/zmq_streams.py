@@ -14,6 +14,7 @@ from beambits.blocks.io.radios.device import Device
 from beambits.core.arrays import Samples
 from beambits.core.errors import FrameLost, InputError
 from beambits.core.parameters import Width, param, spelled
+from beambits.core.quantizers import MAX_BITS
 from beambits.core.validation import Real
 
 _OUT, _IN = "tcp://127.0.0.1:5555", "tcp://127.0.0.1:5556"
@@ -30,7 +31,7 @@ class _Stream(Block):
     _sender: Sender | None = None
     _receiver: Receiver | None = None
 
-    def _check(self) -> None:
+    def check_parameters(self) -> None:
         if self.key and self.pattern != "pub-sub":
             raise InputError("key needs pattern: pub-sub", ("key",))
         if self._sender or self._receiver:
@@ -61,7 +62,7 @@ class ZmqSink(_Stream, type="zmq_sink"):
     outputs = ()
     _converter: Converter | None = None
 
-    def _attach(self, upstream: Mapping[str, list[Block]]) -> None:
+    def notice_upstream(self, upstream: Mapping[str, list[Block]]) -> None:
         self._converter = next((block for block in upstream["in"] if isinstance(block, Converter)), None)
 
     def open(self) -> None:
@@ -72,7 +73,7 @@ class ZmqSink(_Stream, type="zmq_sink"):
         assert self.widths
         self._marks: dict[str, Any] = {"frame": self.frame.number, "channels": self.widths[0]}
         if self._converter:
-            self._marks["bits"] = self._converter._bits
+            self._marks["bits"] = [int(min(bits, MAX_BITS)) for bits in self._converter.resolutions]
 
     def process(self, x: Samples) -> None:
         assert self._sender
@@ -159,7 +160,7 @@ class ZmqDevice(_Stream, Device, type="zmq_device"):
         self.close()
         self._send_to(self.tx_address, bind=True)
         try:
-            self._receive_from(self.rx_address, False, self._output_widths[0])
+            self._receive_from(self.rx_address, False, self.output_streams[0].channels)
         except InputError:
             self.close()
             raise

@@ -1,15 +1,18 @@
 """A radio in place of the channel."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from beambits.blocks.contract.block import Block, _as_stream
+from beambits.blocks.contract.roles import LinkPlan, RadioRole
+from beambits.blocks.contract.samples import as_samples
 from beambits.blocks.io.radios.bursts import Burst
 from beambits.core.arrays import Matrix, Samples
 from beambits.core.errors import DeviceError, FrameLost, InputError
 from beambits.core.parameters import Width, param
+from beambits.core.quantizers import MAX_BITS
 from beambits.core.validation import Real, Whole
 
 _BEAMS = 4
@@ -17,7 +20,7 @@ _SEARCH = 1 << 14
 """The most samples asked for at a time while looking for a preamble."""
 
 
-class Device(Block):
+class Device(RadioRole):
     """Subclass it with `send` and `receive`, and it stands in for the channel and its noise.
 
     Each chunk goes out as one burst with a preamble and markers. They give the delay and the frequency offset,
@@ -30,7 +33,7 @@ class Device(Block):
     max_frequency_offset: Real = param(0.002, "The largest offset to expect, in cycles per sample", ge=0, le=0.05)
     preamble: Whole = param(128, "Its samples; 128 needs −5 dB per antenna, twice as many 3 dB less", ge=64, le=1 << 14)
 
-    _burst = 1 << 15
+    preferred_chunk = 1 << 15
     _ports: int | None = None  # Receive chains, when the radio combines its antennas itself.
     _steering: tuple[Matrix, Matrix] | None = None
     _overhead = 0  # Known samples sent in this frame.
@@ -54,7 +57,7 @@ class Device(Block):
         """
 
     def set_bits(self, dac: list[int], adc: list[int]) -> None:
-        """Define this to learn each chain's resolution before the bursts that use it."""
+        """Define this to learn each chain's resolution before the bursts that use it. An ideal one reads 16."""
 
     def shape(self, width: int) -> tuple[int, ...]:  # noqa: ARG002
         return (self._ports or self.rx_antennas,)
@@ -62,8 +65,16 @@ class Device(Block):
     def measure(self) -> dict[str, Any]:
         return {"frequency_offset": self._offset}
 
-    @property
-    def _steers(self) -> bool:
+    def join_link(self, plan: LinkPlan) -> None:
+        self._ports = plan.rx_chains if plan.steered else None
+
+    def receive_antennas(self) -> int:
+        return self.rx_antennas
+
+    def training_overhead(self) -> float:
+        return float(self._overhead / self.input_streams[0].rate)
+
+    def steers_beams(self) -> bool:
         return type(self).set_phases is not Device.set_phases
 
     @property
@@ -71,14 +82,14 @@ class Device(Block):
         """Zeros after each burst, which push its end through a peer that only answers sample for sample."""
         return self.max_delay
 
-    def _configure(self, f_rf: Matrix, dac_bits: list[int], w_rf: Matrix, adc_bits: list[int]) -> None:
-        if self._steers:
+    def set_front_end(self, f_rf: Matrix, dac_bits: Sequence[float], w_rf: Matrix, adc_bits: Sequence[float]) -> None:
+        if self.steers_beams():
             self._steering = (f_rf, w_rf)
             self.set_phases(np.angle(f_rf), np.angle(w_rf))
-        self.set_bits(dac_bits, adc_bits)
+        self.set_bits(*([int(min(b, MAX_BITS)) for b in bits] for bits in (dac_bits, adc_bits)))
 
-    def _prepare(self) -> None:
-        self._pending = np.zeros((self._output_widths[0], 0), complex)
+    def apply_parameters(self) -> None:
+        self._pending = np.zeros((self.output_streams[0].channels, 0), complex)
         self._owed, self._offset = 0, math.nan
         self._current: tuple[int, int] | None = None
 
@@ -128,7 +139,7 @@ class Device(Block):
 
     def _listen(self, count: int, missing: int) -> None:
         try:
-            samples = _as_stream(self.receive(count), f"receive() of {self.name}")
+            samples = as_samples(self.receive(count), f"receive() of {self.name}")
             if not samples.size:
                 raise DeviceError(f"{self.name!r} received nothing")
         except DeviceError:

@@ -39,7 +39,7 @@ class SoapyDevice(Device, type="soapy_device"):
     def _guard(self) -> int:
         return 64  # A radio's receiver runs on by itself; these only flush the transmit filters.
 
-    def _check(self) -> None:
+    def check_parameters(self) -> None:
         if self._radio is not None:
             raise InputError("the radio is open; close the graph before changing this block")
 

@@ -28,7 +28,7 @@ def peer(addresses):
             graph.connect(ZmqSource(address=addresses[0], **{"timeout": 2, **options}), blocks.Probe(name="probe"))
             with graph:
                 graph.check()
-                graph._open()
+                graph.open()
                 for message in messages:
                     socket.send(message)
                 return [graph.step() for _ in range(frames)]
@@ -135,7 +135,7 @@ def test_gnu_radio_reads_our_tags_and_we_read_its(gnuradio, spawn, addresses, pa
     receiver.connect(source := ZmqSource(address=addresses[1], channels=3, **options), heard)
     with receiver:
         receiver.check()
-        receiver._open()
+        receiver.open()
         source._receiver.await_publisher()
         sender.run(2)
         receiver.step(), receiver.step()

@@ -1,0 +1,70 @@
+"""What a port says about its stream, and where in a run a block is."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+
+class Frame(NamedTuple):
+    """Where in a run a block is."""
+
+    seed: int = 0
+    number: int = 0
+    length: int = 0
+    """Symbols in the data phase; 0 for a block that is used alone."""
+    stage: int = 0
+    """0 in the data phase. The training bursts before it count from 1."""
+    airtime: int | None = 0
+    """Symbols that the frame has put on the air before this stage. None in a burst that takes no time there."""
+
+
+class Carriers(NamedTuple):
+    """The grid of an OFDM signal."""
+
+    size: int
+    """Points of the FFT at the symbol rate."""
+    used: tuple[int, ...]
+    """The carriers that hold data, counted from the centre of the band, the lowest first."""
+    prefix: int
+    """Samples of cyclic prefix at the symbol rate."""
+
+
+@dataclass(frozen=True)
+class Stream:
+    """The description of the samples on a port. It flows through a graph when the graph is checked."""
+
+    channels: int
+    rate: Fraction = Fraction(1)
+    """Samples for each symbol of the source."""
+    delay: Fraction = Fraction(0)
+    """Samples by which the frame's first symbol arrives late."""
+    oversampling: Fraction = Fraction(1)
+    """The sample rate over the signal's bandwidth. Unlike `rate`, it does not count a cyclic prefix."""
+    sample_rate: float | None = None
+    """In Hz, if a block upstream has given one."""
+    carriers: Carriers | None = None
+
+    def resampled(self, ratio: Fraction) -> "Stream":
+        """The same signal with `ratio` times as many samples."""
+        return replace(
+            self,
+            rate=self.rate * ratio,
+            delay=self.delay * ratio,
+            oversampling=self.oversampling * ratio,
+            sample_rate=self.sample_rate and self.sample_rate * ratio,
+        )
+
+    def delayed(self, samples: Fraction | int) -> "Stream":
+        return replace(self, delay=self.delay + samples)
+
+    def payload(self, symbols: int) -> range:
+        """The samples that carry a frame of that many symbols. Before and after them, filters fill and empty."""
+        if not self.delay and self.rate == 1:
+            return range(symbols)
+        return range(math.floor(self.delay), math.ceil(self.delay + symbols * self.rate))
+
+
+def exact(value: Fraction | float) -> Fraction:
+    """A ratio or a delay as a fraction, so that a float such as 2 / 3 means what its author meant."""
+    return Fraction(value).limit_denominator(1 << 20)
