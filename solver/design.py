@@ -58,6 +58,8 @@ class Design:
     rx_architecture: Architecture = "fully-connected"
     modulation: tuple[str, ...] | None = None
     """The constellation of each stream, if the solver chose them."""
+    matched_dacs: bool = False
+    """Each DAC carries one stream alone, and its step is to match that stream's constellation, not a Gaussian."""
 
     def __post_init__(self) -> None:
         values = vars(self)

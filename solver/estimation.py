@@ -1,14 +1,22 @@
 """Channel estimates from a beam sweep: `measured` ≈ wᴴ · H · f, for beams in the columns of f and w."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from beambits.core.arrays import Matrix
-from beambits.solver.baselines.fixed_bits import steering_grid
+from beambits.solver.steering import steering_grid
 
 _OVERSAMPLING = 8
 _MAX_PATHS = 40
+
+
+class _Path(NamedTuple):
+    """A ray's columns in the two grids of steering vectors."""
+
+    arrival: int
+    departure: int
 
 
 def least_squares(measured: Matrix, f: Matrix, w: Matrix, variance: float) -> tuple[Matrix, Matrix]:
@@ -29,7 +37,8 @@ def sparse(measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int
     """A few paths on a fine grid of angles, added until what is left could be noise of `variance` per entry.
 
     This is orthogonal matching pursuit; after each new path, the earlier ones are picked again with the
-    others held, which undoes the pull that close rays have on each other.
+    others held, which undoes the pull that close rays have on each other. `tx_rows` and `rx_rows` are the
+    rows of planar arrays.
     """
     departures, arrivals = (
         steering_grid(len(beams), rows, _OVERSAMPLING if rows == 1 else _OVERSAMPLING // 2)
@@ -41,15 +50,15 @@ def sparse(measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int
     # The largest of this many independent noise peaks seldom passes the threshold.
     threshold = variance * (math.log(len(f) * len(w)) + 4)
 
-    def strongest(residual: Matrix) -> tuple[tuple[int, int], complex]:
+    def strongest(residual: Matrix) -> tuple[_Path, complex]:
         match = rx_atoms.conj().T @ residual @ tx_atoms
         i, j = np.unravel_index(np.argmax(match.real**2 + match.imag**2), match.shape)
-        return (int(i), int(j)), match[i, j]
+        return _Path(int(i), int(j)), match[i, j]
 
-    def pattern(path: tuple[int, int]) -> Matrix:
-        return np.outer(rx_atoms[:, path[0]], tx_atoms[:, path[1]].conj())
+    def pattern(path: _Path) -> Matrix:
+        return np.outer(rx_atoms[:, path.arrival], tx_atoms[:, path.departure].conj())
 
-    paths: list[tuple[int, int]] = []
+    paths: list[_Path] = []
     gains, residual = np.zeros(0, complex), measured
     for _ in range(min(_MAX_PATHS, max(measured.size // 2, 1))):
         path, gain = strongest(residual)

@@ -4,28 +4,56 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beambits.core.arrays import Matrix
+from beambits.core.architectures import Architecture
+from beambits.core.arrays import Matrix, Reals
 from beambits.core.errors import InputError
 from beambits.core.files import replacing
 from beambits.core.parameters import Decibels, PhaseBits
-from beambits.core.phases import phase_words, snap
-from beambits.core.quantizers import optimal_quantizer
+from beambits.core.phases import phase_words
+from beambits.core.quantizers import IDEAL, optimal_quantizer
 from beambits.core.tables import write_csv
 from beambits.core.validation import Settings, validate
-from beambits.solver.design import Design
+from beambits.solver.design import Design, Resolutions
 from beambits.solver.rates.models import dac_output
+from beambits.solver.storage import channels_of, least_format
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds `architecture`, and has no value for an ideal converter's codes or a missing phase shifter."""
 
 
 class _Request(Settings):
     snr_db: Decibels
     phase_bits: PhaseBits
+
+
+class _Converter(NamedTuple):
+    """code = clip(floor(gain · input), min_code, max_code), and level = (code + ½) · step."""
+
+    bits: int | Literal["ideal"]
+    min_code: int | None = None
+    max_code: int | None = None
+    gain: float | None = None
+    step: float | None = None
+
+
+class _Registers(TypedDict):
+    """One end, as the JSON holds it. The first five have an entry for each chain."""
+
+    bits: list[int | Literal["ideal"]]
+    min_code: list[int | None]
+    max_code: list[int | None]
+    gain: list[float | None]
+    step: list[float | None]
+    baseband_real: list[list[float]]
+    baseband_imag: list[list[float]]
+    output_gain: NotRequired[float]
+    phase_words: NotRequired[list[list[int | None]]]
+    architecture: NotRequired[Architecture]
 
 
 def export_designs(
@@ -34,65 +62,75 @@ def export_designs(
     """Write each frame's converter codes and gains, phase words and baseband weights to a .csv or .json file.
 
     The gains are those of the default mid-rise converters for Gaussian symbols, 1 W radiated and the phases
-    as rounded to `phase_bits`.
+    as rounded to `phase_bits`. Wideband designs are refused.
     """
-    validate(_Request, {"snr_db": snr_db, "phase_bits": phase_bits})
+    request = validate(_Request, {"snr_db": snr_db, "phase_bits": phase_bits})
     kind = Path(path).suffix.lower()
     if kind not in (".csv", ".json"):
         raise InputError(f"{path}: an export is a .csv or a .json file")
-    if len(h := np.asarray(channels, complex)) != len(designs) or h.ndim != 3:
-        raise InputError(f"{len(designs)} designs need as many channels, not an array of shape {h.shape}")
-    frames = [_registers(*pair, 10 ** (-snr_db / 10), phase_bits) for pair in zip(h, designs, strict=True)]
+    if any(design.carriers for design in designs):
+        raise InputError(
+            "wideband designs cannot be exported: their converters' gains depend on the FFT size and the "
+            "oversampling, which a design does not record. The .npz file holds their weights and bits"
+        )
+    pairs = zip(channels_of(channels, designs), designs, strict=True)
+    version = max(map(least_format, designs))
+    header = {"format": version, **vars(request)}
+    frames = [_frame(h, design, request, version) for h, design in pairs]
     if kind == ".csv":
-        write_csv(path, ("frame", "end", "field", "row", "column", "value"), _rows(frames, snr_db, phase_bits))
+        write_csv(path, ("frame", "end", "field", "row", "column", "value"), _rows(header, frames))
         return
     with replacing(path, "w") as file:
-        json.dump(
-            {"format": FORMAT, "snr_db": snr_db, "phase_bits": phase_bits, "frames": frames},
-            file,
-            allow_nan=False,
-        )
+        json.dump({**header, "frames": frames}, file, allow_nan=False)
 
 
-def _registers(h: Matrix, design: Design, noise: float, phase_bits: int) -> dict[str, Any]:
-    f_rf, w_rf = (m if design.digital else snap(m, phase_bits) for m in (design.f_rf, design.w_rf))
+def _frame(h: Matrix, design: Design, request: _Request, version: int) -> dict[str, _Registers]:
+    rounded = design.on_grids(request.phase_bits, request.phase_bits)
+    f_rf, w_rf, noise = rounded.f_rf, rounded.w_rf, 10 ** (-request.snr_db / 10)
     sent = dac_output(design.f_bb, design.dac_bits)
     radiated = np.vdot(f_rf, f_rf @ sent).real
     gain = 1 / math.sqrt(radiated) if radiated > 0 else 0.0
     link = gain * w_rf.conj().T @ h @ f_rf
     received = (link @ sent @ link.conj().T + noise * w_rf.conj().T @ w_rf).diagonal().real
-    ends = {
-        "tx": _end(design.dac_bits, np.sum(abs(design.f_bb) ** 2, axis=1), design.f_bb),
-        "rx": _end(design.adc_bits, received, design.w_bb),
-    }
-    ends["tx"]["output_gain"] = gain
-    if not design.digital:
-        for end, weights in zip(ends.values(), (f_rf, w_rf), strict=True):
-            end["phase_words"] = phase_words(weights, phase_bits).tolist()
-    return ends
+    tx = _registers(design.dac_bits, np.sum(abs(design.f_bb) ** 2, axis=1), design.f_bb)
+    rx = _registers(design.adc_bits, received, design.w_bb)
+    tx["output_gain"] = gain
+    for end, weights, architecture in ((tx, f_rf, design.tx_architecture), (rx, w_rf, design.rx_architecture)):
+        if architecture != "digital":
+            words = phase_words(weights, request.phase_bits).astype(object)
+            words[weights == 0] = None
+            end["phase_words"] = words.tolist()
+        if version > 1:
+            end["architecture"] = architecture
+    return {"tx": tx, "rx": rx}
 
 
-def _end(bits: Any, powers: Any, baseband: Matrix) -> dict[str, Any]:
-    resolutions = bits.tolist()
-    steps = [
-        optimal_quantizer(b).step * math.sqrt(p / 2) if b else 0.0 for b, p in zip(resolutions, powers, strict=True)
-    ]
+def _converter(bits: float, power: float) -> _Converter:
+    if bits == IDEAL:
+        return _Converter("ideal")
+    half = 2 ** int(bits) // 2
+    step = optimal_quantizer(int(bits)).step * math.sqrt(power / 2) if bits else 0.0
+    return _Converter(int(bits), -half, max(half - 1, 0), 1 / step if step else 0.0, step)
+
+
+def _registers(bits: Resolutions, powers: Reals, baseband: Matrix) -> _Registers:
+    converters = list(map(_converter, bits.tolist(), powers.tolist()))
     return {
-        "bits": resolutions,
-        "min_code": [-(2**b // 2) for b in resolutions],
-        "max_code": [max(2**b // 2 - 1, 0) for b in resolutions],
-        "gain": [1 / step if step else 0.0 for step in steps],
-        "step": steps,
+        "bits": [converter.bits for converter in converters],
+        "min_code": [converter.min_code for converter in converters],
+        "max_code": [converter.max_code for converter in converters],
+        "gain": [converter.gain for converter in converters],
+        "step": [converter.step for converter in converters],
         "baseband_real": baseband.real.tolist(),
         "baseband_imag": baseband.imag.tolist(),
     }
 
 
-def _rows(frames: list[dict[str, Any]], snr_db: float, phase_bits: int) -> Iterator[tuple[Any, ...]]:
-    for field, value in (("format", FORMAT), ("snr_db", snr_db), ("phase_bits", phase_bits)):
+def _rows(header: dict[str, float], frames: list[dict[str, _Registers]]) -> Iterator[tuple[object, ...]]:
+    for field, value in header.items():
         yield None, None, field, None, None, value
     for number, frame in enumerate(frames):
         for end, fields in frame.items():
             for field, values in fields.items():
-                for index, value in np.ndenumerate(np.asarray(values)):
-                    yield number, end, field, *(*index, None, None)[:2], value.item()
+                for index, entry in np.ndenumerate(np.array(values, object)):
+                    yield number, end, field, *(*index, None, None)[:2], entry

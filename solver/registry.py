@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from beambits.core.architectures import ARCHITECTURES, Architecture
 from beambits.core.errors import InputError, unknown
 from beambits.solver.design import Design, System, as_channel
+from beambits.solver.options import DerivedDefault
+from beambits.solver.rates.scale import ChannelLevel
 from beambits.solver.signature import Bound, SolverFunction, option_names_of
 
 Function = TypeVar("Function", bound=SolverFunction)
@@ -40,6 +42,7 @@ BUILT_IN = {
     "brute-force": "paper.brute_force",
     "omp": "baselines.fixed_bits",
     "altmin": "baselines.fixed_bits",
+    "covariance": "baselines.fixed_bits",
 }
 """The solvers for one user, and the modules that hold them."""
 
@@ -48,14 +51,18 @@ MULTIUSER: dict[str, str] = {}
 
 _ABILITIES = {
     "ee": Abilities(),
-    "admm": Abilities(architectures=_FULL),
+    "admm": Abilities(wideband=True),
     "admm-printed": Abilities(architectures=_FULL),
-    "uniform": Abilities(architectures=_FULL),
-    "digital": Abilities(digital=True),
+    "uniform": Abilities(wideband=True),
+    "digital": Abilities(wideband=True, digital=True),
     "brute-force": Abilities(architectures=_FULL),
-    "omp": Abilities(architectures=_FULL),
-    "altmin": Abilities(architectures=_FULL),
+    "omp": Abilities(wideband=True),
+    "altmin": Abilities(wideband=True),
+    "covariance": Abilities(wideband=True),
 }
+_RESERVED = ("ee", "admm", "admm-printed", "uniform", "digital", "brute-force", "omp", "altmin")
+"""The names of the first release. Programs may have registered any other, so theirs replaces a later built-in."""
+
 _added: dict[str, tuple[SolverFunction, Abilities]] = {}
 
 
@@ -76,7 +83,7 @@ def register_solver(
     Any solver may serve any architecture: it reads `system.tx_architecture` and `system.rx_architecture`,
     and names them in its `Design`.
     """
-    if canonical(name) in {**BUILT_IN, **MULTIUSER}:
+    if canonical(name) in _RESERVED:
         raise InputError(f"solver {name!r} is built in; choose another name")
 
     def add(function: Function) -> Function:
@@ -143,10 +150,18 @@ class Solver:
         """It takes channels with a first axis of carriers."""
         self.sequential = bound.takes_previous and bool(bound.with_defaults.get("warm_start", True))
         """Each frame's design depends on the one before."""
+        key = canonical(self.name)
+        in_paper_model = key == "brute-force" or (key == "admm" and self.options.get("model") == "paper")
+        self.level = ChannelLevel() if in_paper_model else None
+        """Set if the designs depend on the channel's scale. It warns, once, when that is far from unit power."""
 
     def all_options(self, system: System) -> dict[str, object]:
         """Every option with the value that it has for this system, defaults included."""
-        return dict(self._form(system)[0].with_defaults)
+        options = dict(self._form(system)[0].with_defaults)
+        for name, geometry in (("tx_rows", system.tx_geometry), ("rx_rows", system.rx_geometry)):
+            if isinstance(options.get(name), DerivedDefault):
+                options[name] = geometry.rows if geometry else 1
+        return options
 
     def fitted(self, system: System, channel_shape: tuple[int, ...]) -> System:
         """The system as the function will get it. It refuses a link that this solver cannot design."""
@@ -169,6 +184,8 @@ class Solver:
             raise InputError(f"the second argument must be a beambits.System, not {type(system).__name__}")
         channel = as_channel(h, "the channel")
         fitted = self.fitted(system, channel.shape)
+        if self.level:
+            self.level.add(channel).warn_once(f"solver {self.name}")
         if previous and fitted.streams < system.streams:
             previous = _with_streams(previous, fitted.streams)
         design = self._checked(self._form(system)[0](channel, fitted, previous), fitted, channel.shape)

@@ -1,53 +1,98 @@
 """Designs in an .npz file."""
 
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from beambits.core.arrays import Matrix
 from beambits.core.errors import InputError
 from beambits.core.files import replacing
+from beambits.core.quantizers import IDEAL
 from beambits.solver.design import ARRAYS, Design
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds carriers, ideal converters, each end's architecture and the constellations."""
+
+IDEAL_STORED_AS = 12
+"""The bits written for an ideal converter, beside a flag, so that programs that expect whole numbers can read it."""
+
+_IDEAL_FLAGS = {"dac_bits": "dac_ideal", "adc_bits": "adc_ideal"}
+_DESCRIPTIONS = ("digital", "tx_architecture", "rx_architecture", "matched_dacs")
 
 
 def save_designs(path: str | Path, channels: ArrayLike, designs: Sequence[Design]) -> None:
-    """Write `h` and each array of the designs, stacked along a first axis of frames."""
-    h = np.asarray(channels, complex)
-    if not designs or h.shape != (len(designs), len(designs[0].w_rf), len(designs[0].f_rf)):
-        raise InputError(f"{len(designs)} designs need as many channels of their size, not shape {h.shape}")
+    """Write `h` and each array of the designs, stacked along a first axis of frames.
+
+    Designs that format 1 can hold are written in it, so that earlier releases read them too.
+    """
     if len({(design.f_rf.shape, design.w_rf.shape, design.f_bb.shape) for design in designs}) > 1:
         raise InputError("designs of different sizes cannot share a file")
-    arrays = {name: np.array([getattr(design, name) for design in designs]) for name in ARRAYS}
-    arrays["digital"] = np.array([design.digital for design in designs])
+    h = channels_of(channels, designs)
+    arrays = {name: np.array([getattr(design, name) for design in designs]) for name in (*ARRAYS, *_DESCRIPTIONS)}
     arrays["unmet"] = np.array(["\n".join(design.unmet) for design in designs])
+    arrays["modulation"] = np.array([" ".join(design.modulation or ()) for design in designs])
+    for bits, flag in _IDEAL_FLAGS.items():
+        arrays[flag] = arrays[bits] == IDEAL
+        arrays[bits] = np.where(arrays[flag], IDEAL_STORED_AS, arrays[bits]).astype(np.int64)
+    version = max(map(least_format, designs))
+    if version == 1:
+        arrays = {name: arrays[name] for name in (*ARRAYS, "digital", "unmet")}
     with replacing(path) as file:
-        np.savez(file, format=FORMAT, h=h, allow_pickle=False, **arrays)
+        np.savez(file, format=version, h=h, allow_pickle=False, **arrays)
+
+
+def channels_of(channels: ArrayLike, designs: Sequence[Design]) -> Matrix:
+    """The channels as one array, checked against their designs."""
+    h = np.asarray(channels, complex)
+    if not designs or any(h.shape != (len(designs), *design.channel_shape) for design in designs):
+        raise InputError(f"{len(designs)} designs need as many channels of their size, not shape {h.shape}")
+    return h
+
+
+def least_format(design: Design) -> int:
+    """The earliest format of design files and exports that can describe a design."""
+    plain = design.digital or design.tx_architecture == design.rx_architecture == "fully-connected"
+    ideal = IDEAL in design.dac_bits or IDEAL in design.adc_bits
+    return 1 if plain and not (ideal or design.carriers or design.modulation or design.matched_dacs) else 2
 
 
 def load_designs(path: str | Path) -> tuple[Matrix, list[Design]]:
-    """The channels, (frame, rx, tx), and the designs of a file."""
+    """The channels, (frame, rx, tx) or (frame, carrier, rx, tx), and the designs of a file."""
     try:
         with np.load(path, allow_pickle=False) as file:
             arrays = dict(file)
     except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
         reason = getattr(error, "strerror", None) or "not an .npz file of plain arrays"
         raise InputError(f"{path}: {reason}") from None
-    if arrays.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{path}: design format {arrays['format']} needs a newer beambits")
+    if (version := np.asarray(arrays.get("format", 1)).tolist()) not in range(1, FORMAT + 1):
+        raise InputError(f"{path}: design format {version} needs a newer beambits")
     if missing := [name for name in ("h", *ARRAYS) if name not in arrays]:
         raise InputError(f"{path}: not a file of designs; it lacks {', '.join(missing)}")
-    frames = arrays["h"].shape[:1]
-    columns = [arrays[name] for name in ARRAYS]
-    if arrays["h"].ndim != 3 or any(column.shape[:1] != frames for column in columns):
+    h, known = arrays["h"], (*ARRAYS, *_DESCRIPTIONS, *_IDEAL_FLAGS.values(), "unmet", "modulation")
+    columns = {name: arrays[name] for name in known if name in arrays}
+    if h.ndim not in (3, 4) or any(column.shape[:1] != h.shape[:1] for column in columns.values()):
         raise InputError(f"{path}: the arrays do not share a first axis of frames")
-    digital = arrays.get("digital", np.zeros(frames, bool)).tolist()
-    unmet = [tuple(text.splitlines()) for text in arrays.get("unmet", np.full(frames, "")).tolist()]
     try:
-        return arrays["h"], [Design(*fields) for fields in zip(*columns, digital, unmet, strict=True)]
+        designs = [_design({name: column[frame] for name, column in columns.items()}) for frame in range(len(h))]
+        channels_of(h, designs)
     except InputError as error:
         raise error.under(label=str(path)) from None
+    return h, designs
+
+
+def _design(stored: Mapping[str, NDArray[Any]]) -> Design:
+    arrays = {name: stored[name] for name in ARRAYS}
+    for bits, flag in _IDEAL_FLAGS.items():
+        if flag in stored and stored[flag].shape != stored[bits].shape:
+            raise InputError(f"{flag} does not have the shape of {bits}")
+        arrays[bits] = np.where(stored[flag], IDEAL, stored[bits]) if flag in stored else stored[bits]
+    return Design(
+        **arrays,  # type: ignore[arg-type]
+        **{name: stored[name].tolist() for name in _DESCRIPTIONS if name in stored},
+        unmet=tuple(str(stored.get("unmet", "")).splitlines()),
+        modulation=tuple(str(stored.get("modulation", "")).split()) or None,
+    )

@@ -12,7 +12,7 @@ from beambits.core.geometry import ArrayGeometry
 from beambits.core.modulation import Modulations
 from beambits.core.parameters import Decibels, PhaseBits, Width
 from beambits.core.validation import Real, Settings, validate
-from beambits.solver.power import PowerModel
+from beambits.solver.power import BasePowerModel, PowerModel
 
 
 class _Checked(Settings):
@@ -20,7 +20,7 @@ class _Checked(Settings):
     rx_chains: Width
     streams: Width
     snr_db: Decibels
-    power: PowerModel
+    power: BasePowerModel
     tx_phase_bits: PhaseBits | None
     rx_phase_bits: PhaseBits | None
     tx_architecture: TypedArchitecture
@@ -64,7 +64,7 @@ class System:
     streams: int
     snr_db: float
     """1 / noise variance per receive antenna, for 1 W radiated."""
-    power: PowerModel = field(default_factory=PowerModel)
+    power: BasePowerModel = field(default_factory=PowerModel)
     tx_phase_bits: int | None = None
     """Resolution of the phase shifters; None is continuous."""
     rx_phase_bits: int | None = None

@@ -1,13 +1,23 @@
-"""Water-filling, and the fully digital precoder that it gives."""
+"""Water-filling, and the fully digital beamformers that it gives."""
+
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from beambits.core.arrays import Matrix
+from beambits.core.arrays import Matrix, Reals
 from beambits.core.errors import InputError
+from beambits.core.matrices import hermitian
 
 
-def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:
+class DigitalPair(NamedTuple):
+    """Each is (antennas, streams), after any axis of carriers."""
+
+    combiner: Matrix
+    precoder: Matrix
+
+
+def water_fill(gains: ArrayLike, total: float = 1.0) -> Reals:
     """The powers p ≥ 0 of sum `total` that maximize Σ log(1 + gain·p). With no gain, the first takes all.
 
     >>> water_fill([1.0, 0.5, 0.1], total=3)
@@ -19,26 +29,37 @@ def water_fill(gains: ArrayLike, total: float = 1.0) -> NDArray[np.float64]:
     return _fill(values.tolist(), total)
 
 
-def _fill(listed: list[float], total: float) -> NDArray[np.float64]:
-    order = sorted(range(len(listed)), key=lambda i: -listed[i])
+def _fill(gains: list[float], total: float) -> Reals:
+    order = sorted(range(len(gains)), key=lambda i: -gains[i])
     # Floors count from the lowest, or a tiny gain's huge floor would swallow the total in rounding.
-    floors = [0.0]
+    floors, volume = [0.0], total
     for i in order[1:]:
-        floor = 1 / listed[i] - 1 / listed[order[0]] if listed[i] > 1e-300 else np.inf
-        if floor * len(floors) >= total + sum(floors):
+        floor = 1 / gains[i] - 1 / gains[order[0]] if gains[i] > 1e-300 else np.inf
+        if floor * len(floors) >= volume:
             break
         floors.append(floor)
-    level, powers = (total + sum(floors)) / len(floors), [0.0] * len(listed)
+        volume += floor
+    level, powers = volume / len(floors), [0.0] * len(gains)
     for i, floor in zip(order, floors, strict=False):
         powers[i] = level - floor
     return np.array(powers)
 
 
-def eigenbeams(h: Matrix, streams: int, noise: float) -> tuple[Matrix, Matrix, NDArray[np.float64]]:
-    """The strongest left and right singular vectors, and amplitudes water-filled to a power of `streams`."""
+def eigenbeams(h: Matrix, streams: int, noise: float) -> tuple[Matrix, Matrix, Reals]:
+    """The strongest left and right singular vectors, and amplitudes water-filled to a power of `streams`.
+
+    If `h` has a first axis of carriers, they share one water level, and `streams` is their mean power.
+    """
     left, values, right = np.linalg.svd(h, full_matrices=False)
-    powers = _fill([value * value / (noise * streams) for value in values[:streams].tolist()], streams)
-    return left[:, :streams], right[:streams].conj().T, np.sqrt(powers)
+    values = values[..., :streams]
+    powers = _fill([value * value / (noise * streams) for value in values.ravel().tolist()], values.size)
+    return left[..., :streams], hermitian(right[..., :streams, :]), np.sqrt(powers).reshape(values.shape)
+
+
+def digital_beamformers(h: Matrix, streams: int, noise: float, water_filling: bool) -> DigitalPair:
+    """U and V·P^½ of `eigenbeams`. Without water-filling, every stream on every carrier has unit power."""
+    left, right, amplitudes = eigenbeams(h, streams, noise)
+    return DigitalPair(left, right * amplitudes[..., None, :] if water_filling else right)
 
 
 def phases_of(matrix: Matrix) -> Matrix:

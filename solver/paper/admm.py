@@ -1,33 +1,38 @@
 """The paper's solver with its repair, and the same beamforming at one fixed resolution."""
 
 from collections.abc import Callable
-from typing import Annotated, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
-from beambits.core.arrays import Matrix
+from beambits.core.arrays import Matrix, Reals
 from beambits.core.errors import InputError
-from beambits.core.parameters import PhaseBits, Positive
+from beambits.core.matrices import mean_outer
+from beambits.core.parameters import Positive, resolution
 from beambits.core.phases import snap
-from beambits.core.validation import Real, Whole
-from beambits.solver.design import Design, System
-from beambits.solver.paper.factorize import Factors, fit_mixer, random_start, repaired
-from beambits.solver.rates.models import MODELS, paper_gain, paper_rho, predict, to_paper_scale
-from beambits.solver.water_filling import eigenbeams
-
-Resolution = PhaseBits
-Iterations = Annotated[Whole, Field(ge=1, le=100_000)]
-Tolerance = Annotated[Real, Field(ge=0)]
-Seed = Annotated[Whole, Field(ge=0, lt=2**64)]
-Schedule = tuple[float, int, float]
-"""The penalty α, the most iterations, and the tolerance of both stopping tests."""
+from beambits.solver.design import Design, Resolutions, System
+from beambits.solver.options import FixedBits, Iterations, Resolution, Seed, Tolerance
+from beambits.solver.paper.factorize import Converters, Schedule, fit_mixer, random_start, repaired
+from beambits.solver.rates.models import PAPER_CONSTANT, paper_gain, paper_rho, predict, to_paper_scale
+from beambits.solver.system import End
+from beambits.solver.water_filling import digital_beamformers
 
 GAMMA_TX, GAMMA_RX = 0.001, 0.5
 """The weights of most of the paper's figures."""
 
 _GRID_TX, _GRID_RX = np.geomspace(1e-4, 0.1, 7).tolist(), np.geomspace(1e-4, 1.0, 9).tolist()
 """Half decades up to the maxima of Table I."""
+
+
+class Factors(NamedTuple):
+    """One end of a design."""
+
+    analog: Matrix
+    baseband: Matrix
+    bits: Resolutions
+    nmse: Reals
+    """‖target − analog·Δ·baseband‖² / ‖target‖² after each iteration."""
+    architecture: str = "fully-connected"
 
 
 def admm(
@@ -40,43 +45,66 @@ def admm(
     model: Literal["paper", "aqnm", "bussgang"] | None = None,
     min_bits: Resolution = 1,
     max_bits: Resolution = 8,
+    dac_bits: FixedBits | None = None,
+    adc_bits: FixedBits | None = None,
+    water_filling: bool = True,
     alpha: Positive = 1.0,
     iterations: Iterations = 20,
     tolerance: Tolerance = 1e-4,
     seed: Seed = 0,
 ) -> Design:
-    """Algorithms 1 and 2 of the paper, with the quantization noise counted in the fit."""
-    bounds, schedule = bit_bounds(min_bits, max_bits), (alpha, iterations, tolerance)
+    """Algorithms 1 and 2 of the paper, with the quantization noise counted in the fit.
+
+    `dac_bits` or `adc_bits` fixes the resolution of that end. On a wideband channel, the fit is the mean
+    over the carriers, which share the phases and the bits.
+    """
+    bounds, schedule = bit_bounds(min_bits, max_bits), Schedule(alpha, iterations, tolerance)
+    for key, weight, option, fixed in (
+        ("gamma_tx", gamma_tx, "dac_bits", dac_bits),
+        ("gamma_rx", gamma_rx, "adc_bits", adc_bits),
+    ):
+        if weight and fixed:
+            raise InputError(f"{key} chooses the bits that {option} fixes; give only one of them", (key,))
     gamma_tx, gamma_rx = gamma_tx or gamma or GAMMA_TX, gamma_rx or gamma or GAMMA_RX
     if model and "auto" not in (gamma_tx, gamma_rx):
         raise InputError("model only guides the line search, so it needs gamma: auto", ("model",))
-    target = transmit_target(h, system)
+    tx, rx = system.ends(h.shape)
 
-    def transmitter(weight: float) -> Factors:
-        price = weight * system.power.dac
-        return _factor(target, system.tx_chains, system.tx_phase_bits, price, bounds, schedule, seed)
+    def factor(end: End, target: Matrix, weight: float, fixed: FixedBits | None) -> Factors:
+        low, high = (float(resolution(fixed)),) * 2 if fixed else bounds
+        behind_each = max(end.shifters // end.chains, 1) / system.sampling
+        converters = Converters(weight * level_price(system, end), behind_each * PAPER_CONSTANT, low, high)
+        return _factor(end, target, converters, schedule, seed)
 
-    def link(tx: Factors, weight_tx: float, weight_rx: float) -> Design:
-        price = weight_rx * system.power.adc
-        goal = receive_target(h, tx)
-        rx = _factor(goal, system.rx_chains, system.rx_phase_bits, price, bounds, schedule, seed)
-        return assemble(tx, rx, gamma_tx=weight_tx, gamma_rx=weight_rx)
+    def link(sender: Factors, weight_tx: float, weight_rx: float) -> Design:
+        receiver = factor(rx, receive_target(h, sender), weight_rx, adc_bits)
+        return assemble(sender, receiver, gamma_tx=weight_tx, gamma_rx=weight_rx)
 
     grid_tx = _GRID_TX if gamma_tx == "auto" else [gamma_tx]
     grid_rx = _GRID_RX if gamma_rx == "auto" else [gamma_rx]
-    ends = {weight: transmitter(weight) for weight in grid_tx}
+    target = transmit_target(h, system, water_filling)
+    senders = {weight: factor(tx, target, weight, dac_bits) for weight in grid_tx}
     if len(grid_tx) == len(grid_rx) == 1:
-        return link(ends[grid_tx[0]], grid_tx[0], grid_rx[0])
+        return link(senders[grid_tx[0]], grid_tx[0], grid_rx[0])
 
     def efficiency(design: Design) -> float:
-        return predict(h, design, system.noise)[MODELS.index(model or "bussgang")] / system.power.total(design)
+        rates = predict(h, design, system.noise, system.sampling)
+        return getattr(rates, model or "bussgang") / system.power.total(design)
 
-    return _line_search(lambda t, r: link(ends[t], t, r), efficiency, grid_tx, grid_rx)
+    return _line_search(lambda t, r: link(senders[t], t, r), efficiency, grid_tx, grid_rx)
 
 
-def uniform(h: Matrix, system: System, *, bits: Resolution = 4) -> Design:
-    """The beamforming of `admm` with every converter at one resolution."""
-    return admm(h, system, min_bits=bits, max_bits=bits)
+def uniform(
+    h: Matrix,
+    system: System,
+    *,
+    bits: FixedBits = 4,
+    dac_bits: FixedBits | None = None,
+    adc_bits: FixedBits | None = None,
+    water_filling: bool = True,
+) -> Design:
+    """The beamforming of `admm` with all the converters of an end at one resolution."""
+    return admm(h, system, dac_bits=dac_bits or bits, adc_bits=adc_bits or bits, water_filling=water_filling)
 
 
 def bit_bounds(min_bits: int, max_bits: int) -> tuple[float, float]:
@@ -85,37 +113,57 @@ def bit_bounds(min_bits: int, max_bits: int) -> tuple[float, float]:
     return float(min_bits), float(max_bits)
 
 
-def transmit_target(h: Matrix, system: System) -> Matrix:
-    """F_DBF = V·P^½, water-filled to a power of Ns."""
-    _, right, amplitudes = eigenbeams(h, system.streams, system.noise)
-    return np.ascontiguousarray(right * amplitudes)
+def level_price(system: System, end: End) -> float:
+    """The paper's P_DAC or P_ADC: the watts for each of a converter's 2^bits levels."""
+    return max(system.power.converter(end.name, 2) - system.power.converter(end.name, 1), 0.0) / 2
+
+
+def transmit_target(h: Matrix, system: System, water_filling: bool = True) -> Matrix:
+    """F_DBF = V·P^½, with a power of Ns."""
+    return np.ascontiguousarray(digital_beamformers(h, system.streams, system.noise, water_filling).precoder)
 
 
 def receive_target(h: Matrix, tx: Factors) -> Matrix:
     """W_DBF = Ũ, the left singular vectors of H·F. Scaling its columns would not change any rate."""
     precoder = tx.analog @ (paper_gain(tx.bits) * tx.baseband)
-    return np.ascontiguousarray(np.linalg.svd(h @ precoder, full_matrices=False)[0])
+    left, values, _ = np.linalg.svd(h @ precoder, full_matrices=False)
+    if h.ndim == 3 and values.any():  # A mode that carries nothing must not pull at the band's common phases.
+        left = left * (values > 1e-9 * values.max())[:, None, :]
+    return np.ascontiguousarray(left)
 
 
 def assemble(tx: Factors, rx: Factors, **info: float) -> Design:
-    f_bb = to_paper_scale(*tx[:3])
-    return Design(tx.analog, f_bb, tx.bits, *rx[:3], info={"tx_nmse": tx.nmse, "rx_nmse": rx.nmse, **info})
+    return Design(
+        tx.analog,
+        to_paper_scale(tx.analog, tx.baseband, tx.bits),
+        tx.bits,
+        rx.analog,
+        rx.baseband,
+        rx.bits,
+        info={"tx_nmse": tx.nmse, "rx_nmse": rx.nmse, **info},
+        tx_architecture=tx.architecture,
+        rx_architecture=rx.architecture,
+    )
 
 
-def _factor(
-    target: Matrix,
-    chains: int,
-    phase_bits: int | None,
-    price: float,
-    bounds: tuple[float, float],
-    schedule: Schedule,
-    seed: int,
-) -> Factors:
-    start = random_start(target, chains, seed)[:2]
-    analog, bits, nmse = repaired(target, *start, price, bounds, schedule)
-    analog = snap(analog, phase_bits)
-    mixer = fit_mixer(analog, target, len(target) * paper_rho(bits))
-    return Factors(analog, mixer / paper_gain(bits), bits, nmse)
+def _factor(end: End, target: Matrix, converters: Converters, schedule: Schedule, seed: int) -> Factors:
+    columns = target if target.ndim == 2 else _equivalent(target)
+    analog, mixer, _ = random_start(columns, end.chains, seed)
+    partial = end.shifters < analog.size
+    if partial:
+        analog = (analog if end.shifters else 1 + 0j) * end.connections
+    analog, exact, nmse = repaired(columns, analog, mixer, converters, schedule, end.shifters)
+    analog = snap(analog, end.phase_bits) * end.connections if partial else snap(analog, end.phase_bits)
+    bits = np.rint(exact)
+    mixer = fit_mixer(analog, target, converters.noise / PAPER_CONSTANT * paper_rho(bits))
+    return Factors(analog, mixer / paper_gain(bits), bits, nmse, end.architecture)
+
+
+def _equivalent(target: Matrix) -> Matrix:
+    """One matrix whose fit is the mean of the carriers' fits, which depends only on the mean of target·targetᴴ."""
+    values, vectors = np.linalg.eigh(mean_outer(target))
+    kept = np.flatnonzero(values > 1e-9 * values[-1])[::-1]
+    return np.ascontiguousarray(vectors[:, kept] * np.sqrt(values[kept]))
 
 
 def _line_search(
@@ -125,17 +173,18 @@ def _line_search(
     grid_rx: list[float],
 ) -> Design:
     """Search along γ_T, then along γ_R, until neither moves."""
-    tried: dict[tuple[float, float], tuple[float, Design]] = {}
+    designs: dict[tuple[float, float], Design] = {}
+    scores: dict[tuple[float, float], float] = {}
 
     def value(point: tuple[float, float]) -> float:
-        if point not in tried:
-            design = build(*point)
-            tried[point] = (score(design), design)
-        return tried[point][0]
+        if point not in designs:
+            designs[point] = build(*point)
+            scores[point] = score(designs[point])
+        return scores[point]
 
     best, last = (grid_tx[0], grid_rx[len(grid_rx) // 2]), None
     while best != last:
         last = best
         best = max([best, *((weight, best[1]) for weight in grid_tx)], key=value)
         best = max([best, *((best[0], weight) for weight in grid_rx)], key=value)
-    return tried[best][1]
+    return designs[best]

@@ -1,7 +1,7 @@
 """Algorithms 1 and 2 as the paper prints them."""
 
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from beambits.core.arrays import Matrix
 from beambits.core.parameters import Positive
 from beambits.core.phases import snap
 from beambits.solver.design import Design, System
-from beambits.solver.paper import delta_step as _delta_step
+from beambits.solver.options import Iterations, Resolution, Seed, Tolerance
 from beambits.solver.paper.admm import (
     GAMMA_RX,
     GAMMA_TX,
-    Iterations,
-    Resolution,
-    Seed,
-    Tolerance,
+    Factors,
     assemble,
     bit_bounds,
+    level_price,
     receive_target,
     transmit_target,
 )
-from beambits.solver.paper.factorize import Factors, fit_analog, fit_mixer, random_start
+from beambits.solver.paper.delta_step import with_cvxpy, with_numba
+from beambits.solver.paper.factorize import fit_analog, fit_mixer, random_start
 from beambits.solver.rates.models import PAPER_CONSTANT, paper_gain
+from beambits.solver.system import End
 from beambits.solver.water_filling import phases_of
 
 
@@ -44,9 +44,11 @@ def admm_printed(
 ) -> Design:
     """The paper's ADMM unrepaired. Its fit does not depend on the bits, so they drift towards 1."""
     low, high = paper_gain(np.array(bit_bounds(min_bits, max_bits), int)).ravel().tolist()
-    minimize = _delta_step.with_cvxpy if delta_step == "cvxpy" else _delta_step.with_numba
+    minimize = with_cvxpy if delta_step == "cvxpy" else with_numba
 
-    def factor(target: Matrix, chains: int, phase_bits: int | None, price: float, radiation: float) -> Factors:
+    def factor(end: End, target: Matrix, weight: float) -> Factors:
+        chains, price = end.chains, weight * level_price(system, end)
+        radiation = weight if end.name == "tx" else 0.0
         analog, mixer, shares = random_start(target, chains, seed)
         mixer = mixer * math.sqrt(analog.size)  # The paper says only "random values": unit variance.
         delta, no_ridge = np.full(chains, high), np.zeros(chains)
@@ -73,14 +75,14 @@ def admm_printed(
             if max(_energy(split - last), _energy(split - fitted)) <= tolerance**2:
                 break
         bits = np.rint(np.log2(PAPER_CONSTANT / (1 - delta**2)) / 2).astype(np.int64)
-        analog = snap(analog, phase_bits)
+        analog = snap(analog, end.phase_bits)
         return Factors(analog, fit_mixer(analog, target, no_ridge) / paper_gain(bits), bits, np.array(nmse))
 
-    power = system.power
-    tx = factor(transmit_target(h, system), system.tx_chains, system.tx_phase_bits, gamma_tx * power.dac, gamma_tx)
-    rx = factor(receive_target(h, tx), system.rx_chains, system.rx_phase_bits, gamma_rx * power.adc, 0.0)
+    transmitter, receiver = system.ends(h.shape)
+    tx = factor(transmitter, transmit_target(h, system), gamma_tx)
+    rx = factor(receiver, receive_target(h, tx), gamma_rx)
     return assemble(tx, rx, gamma_tx=gamma_tx, gamma_rx=gamma_rx)
 
 
-def _energy(matrix: Any) -> float:
+def _energy(matrix: Matrix) -> float:
     return float(np.vdot(matrix, matrix).real)

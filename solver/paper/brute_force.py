@@ -1,14 +1,14 @@
 """The paper's exhaustive search over bits."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
-from beambits.core.arrays import Matrix
+from beambits.core.arrays import Integers, Matrix, Reals
 from beambits.core.errors import InputError
 from beambits.solver.design import Design, System
-from beambits.solver.paper.admm import Resolution, admm, bit_bounds
+from beambits.solver.options import Resolution
+from beambits.solver.paper.admm import admm, bit_bounds
 from beambits.solver.rates.models import paper_gain, paper_rho
 
 MAX_ALLOCATIONS = 8**8
@@ -19,7 +19,7 @@ def brute_force(h: Matrix, system: System, *, min_bits: Resolution = 1, max_bits
     """Every allocation at the transmitter, then at the receiver, for the best EE in the paper's model.
 
     The beamformers are those of `admm`. The transmitter's search assumes an ideal receiver, as the paper's
-    split does.
+    split does. Like that model, it is meant for channels of unit mean power.
     """
     bit_bounds(min_bits, max_bits)
     choices = np.arange(min_bits, max_bits + 1)
@@ -31,29 +31,30 @@ def brute_force(h: Matrix, system: System, *, min_bits: Resolution = 1, max_bits
             "Narrow min_bits and max_bits, or use the solver ee"
         )
     base, rho = admm(h, system, min_bits=min_bits, max_bits=max_bits), paper_rho(choices)
-    watts = system.power.overhead(h.shape, system.tx_chains, system.rx_chains)
+    dac_watts, adc_watts = (np.array([system.power.converter(side, b) for b in choices]) for side in ("tx", "rx"))
+    watts = system.power.total(base.with_arrays(dac_bits=0 * base.dac_bits, adc_bits=0 * base.adc_bits))
 
     tx_mixer = paper_gain(base.dac_bits) * base.f_bb
     beams = h @ base.f_rf
     seen = beams @ tx_mixer / max(np.linalg.norm(base.f_rf @ tx_mixer), 1e-300)
-    signal, noise = seen @ seen.conj().T, system.noise * np.eye(len(h))
-    dac = _search(signal, noise, beams, rho * (1 - rho), watts, system.power.dac * 2.0**choices)
+    signal, noise = seen @ seen.conj().T, system.noise * np.eye(len(h), dtype=complex)
+    dac = _search(signal, noise, beams, rho * (1 - rho), watts, dac_watts)
 
     rx_mixer = paper_gain(base.adc_bits) * base.w_bb
-    watts += system.power.dac * np.sum(2.0 ** choices[dac])
+    watts += dac_watts[dac].sum()
     noise = noise + (beams * (rho * (1 - rho))[dac]) @ beams.conj().T
     # Only the combiner's column space matters. Behind Δ⁻¹, an ADC's noise ρ(1−ρ) becomes ρ.
     vectors, values, _ = np.linalg.svd(rx_mixer, full_matrices=False)
     basis = vectors[:, values >= 1e-6 * values[0]]
     combiner = base.w_rf @ basis
     signal, noise = (combiner.conj().T @ matrix @ combiner for matrix in (signal, noise))
-    adc = _search(signal, noise, basis.conj().T, rho, watts, system.power.adc * 2.0**choices)
+    adc = _search(signal, noise, basis.conj().T, rho, watts, adc_watts)
 
     dac, adc = choices[dac], choices[adc]
     return Design(base.f_rf, tx_mixer / paper_gain(dac), dac, base.w_rf, rx_mixer / paper_gain(adc), adc)
 
 
-def _search(signal: Matrix, noise: Any, paths: Matrix, variances: Any, watts: float, costs: Any) -> Any:
+def _search(signal: Matrix, noise: Matrix, paths: Matrix, variances: Reals, watts: float, costs: Reals) -> Integers:
     """The best choice for each chain, whose converter adds noise of `variances[choice]` along its path."""
     chains = paths.shape[1]
     # The lowest choice is counted in beforehand, which keeps both matrices invertible.
@@ -66,7 +67,7 @@ def _search(signal: Matrix, noise: Any, paths: Matrix, variances: Any, watts: fl
     return np.array(np.unravel_index(np.argmax((rates + 1e-9) / powers), rates.shape))
 
 
-def _log_dets(base: Matrix, paths: Matrix, variances: Any) -> Any:
+def _log_dets(base: Matrix, paths: Matrix, variances: Reals) -> Reals:
     """log det(base + paths·diag(v)·pathsᴴ) for every v whose entries are among `variances`.
 
     The determinant is linear in each entry of v, with principal minors as its coefficients, so all of them

@@ -3,16 +3,27 @@
 import math
 import warnings
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from beambits.core.arrays import Reals
 from beambits.core.compiled.jit import kernel
 from beambits.core.errors import BeambitsError
 
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+class _Program(NamedTuple):
+    problem: "cp.Problem"
+    delta: "cp.Variable"
+    parameters: "list[cp.Parameter]"
+    """The root of Q, l, the price, and the two bounds."""
+
 
 @cache
-def _problem(size: int) -> tuple[Any, Any, list[Any]]:
+def _program(size: int) -> _Program:
     import cvxpy as cp
 
     delta = cp.Variable(size)
@@ -20,17 +31,17 @@ def _problem(size: int) -> tuple[Any, Any, list[Any]]:
     low, high = cp.Parameter(), cp.Parameter()
     converters = cp.sum(cp.power(1 - cp.square(delta), -0.5))
     cost = cp.sum_squares(root @ delta) - 2 * linear @ delta + price * converters
-    return (
+    return _Program(
         cp.Problem(cp.Minimize(cost), [delta >= low, delta <= high]),
         delta,
         [root, linear, price, low, high],
     )
 
 
-def with_cvxpy(quadratic: Any, linear: Any, price: float, low: float, high: float) -> Any:
+def with_cvxpy(quadratic: Reals, linear: Reals, price: float, low: float, high: float) -> Reals:
     import cvxpy as cp
 
-    problem, delta, parameters = _problem(len(linear))
+    problem, delta, parameters = _program(len(linear))
     scale = max(quadratic.max(), price, 1e-300)
     values, vectors = np.linalg.eigh(quadratic / scale)
     root = (vectors * np.sqrt(np.maximum(values, 0))).T
@@ -45,13 +56,17 @@ def with_cvxpy(quadratic: Any, linear: Any, price: float, low: float, high: floa
             except cp.SolverError:
                 continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-            return np.clip(delta.value, low, high)
+            return np.clip(np.asarray(delta.value), low, high)
     raise BeambitsError("cvxpy could not solve the Δ step; the option delta_step: numba needs no cone solver")
 
 
 @kernel
-def with_numba(quadratic: Any, linear: Any, price: float, low: float, high: float) -> Any:
-    """Coordinate descent. Each slope is convex and rising, so clipped Newton steps find its root."""
+def with_numba(quadratic: Reals, linear: Reals, price: float, low: float, high: float) -> Reals:
+    """Coordinate descent, for Q of shape (chains, chains) and l of shape (chains,).
+
+    The slope along δᵢ is 2·(Q·δ − l)ᵢ + price·δᵢ·(1 − δᵢ²)^−1.5. It is convex and rising, so clipped Newton
+    steps find its root.
+    """
     delta = np.full(len(linear), (low + high) / 2)
     for _ in range(5000):
         moved = 0.0

@@ -1,5 +1,7 @@
 import csv
 import json
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,22 +12,53 @@ from beambits.solver import export_designs, load_designs, save_designs
 from beambits.solver.design import ARRAYS
 
 SYSTEM = System(tx_chains=3, rx_chains=2, streams=2, snr_db=5)
+MIXED = replace(SYSTEM, tx_architecture="sub-connected", rx_architecture="digital")
 
 
-@pytest.mark.parametrize(("name", "options"), [("digital", {}), ("ee", {"min_rate": 99})])
+@pytest.mark.parametrize(
+    ("name", "options"), [("digital", {}), ("ee", {"min_rate": 99}), ("omp", {"adc_bits": "ideal"})]
+)
 def test_designs_come_back_as_they_were(name, options, gaussian, tmp_path):
-    h = gaussian(3, 4, 6)
-    designs = [solve(channel, SYSTEM, name, **options) for channel in h]
+    h, system = (gaussian(3, 5, 4, 6), MIXED) if name == "omp" else (gaussian(3, 4, 6), SYSTEM)
+    designs = [solve(channel, system, name, **options) for channel in h]
+    if name == "omp":
+        designs[1] = replace(designs[1], modulation=("16qam", "off"), matched_dacs=True, adc_bits=12)
     save_designs(tmp_path / "designs", h, designs)
     channels, loaded = load_designs(tmp_path / "designs")
     np.testing.assert_array_equal(channels, h)
     for before, after in zip(designs, loaded, strict=True):
         assert all(np.array_equal(getattr(before, key), getattr(after, key)) for key in ARRAYS)
-        assert (before.digital, before.unmet) == (after.digital, after.unmet)
+        for key in ("digital", "unmet", "tx_architecture", "rx_architecture", "modulation", "matched_dacs"):
+            assert getattr(before, key) == getattr(after, key)
+    with np.load(tmp_path / "designs") as file:
+        assert (file["format"], file["adc_bits"].dtype) == (2 if name == "omp" else 1, np.int64)
+
+
+def test_format_2_keeps_opening():
+    h, (design,) = load_designs(Path(__file__).parents[1] / "formats" / "2" / "designs.npz")
+    assert (h.shape, design.carriers) == ((1, 3, 4, 6), 3)
+    assert (design.tx_architecture, design.rx_architecture) == ("sub-connected", "digital")
+    assert (design.dac_bits.tolist(), design.adc_bits.tolist()) == ([3] * 3, [np.inf] * 4)
+
+
+def test_an_export_has_no_value_for_what_the_hardware_lacks(gaussian, tmp_path):
+    h = gaussian(4, 6)
+    design = solve(h, MIXED, "altmin", dac_bits=3, adc_bits="ideal")
+    for suffix in ("json", "csv"):
+        export_designs(tmp_path / f"design.{suffix}", [h], [design], snr_db=5, phase_bits=12)
+    exported = json.loads((tmp_path / "design.json").read_text())
+    tx, rx = exported["frames"][0].values()
+    assert (exported["format"], tx["architecture"], "phase_words" in rx) == (2, "sub-connected", False)
+    assert (rx["bits"], rx["step"]) == (["ideal"] * 4, [None] * 4)
+    weights = [[0 if word is None else np.exp(2j * np.pi * word / 4096) for word in row] for row in tx["phase_words"]]
+    np.testing.assert_allclose(weights, design.f_rf, atol=1e-3)
+    assert "0,tx,phase_words,0,1,\n" in (tmp_path / "design.csv").read_text()
+    with pytest.raises(InputError, match="wideband designs cannot be exported"):
+        export_designs(tmp_path / "wide.json", [[h]], [solve([h], MIXED, "omp")], snr_db=5)
 
 
 def test_other_files_are_refused(tmp_path):
-    np.savez(tmp_path / "new.npz", format=2)
+    np.savez(tmp_path / "new.npz", format=3)
     np.savez(tmp_path / "other.npz", h=np.ones((1, 2, 2)))
     np.savez(tmp_path / "pickled.npz", h=np.array([{}]))
     for name, message in (

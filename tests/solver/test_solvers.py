@@ -7,7 +7,7 @@ from beambits import Design, InputError, PowerModel, System, solve
 from beambits.blocks import ClusteredChannel
 from beambits.solver import Solver, predict_rates
 from beambits.solver.design import ARRAYS
-from beambits.solver.paper import delta_step as _delta_step
+from beambits.solver.paper import delta_step
 from beambits.solver.rates.models import paper_gain
 from beambits.solver.registry import BUILT_IN
 
@@ -23,6 +23,7 @@ VARIANTS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:.*assumes a channel of unit mean power")
 @pytest.mark.parametrize(("name", "options"), VARIANTS)
 @pytest.mark.parametrize(
     ("tx", "rx", "chains", "streams"),
@@ -55,7 +56,7 @@ def test_the_numba_delta_step_agrees_with_cvxpy(seed):
     def cost(delta):
         return delta @ quadratic @ delta - 2 * problem[1] @ delta + price * np.sum((1 - delta**2) ** -0.5)
 
-    ours, theirs = cost(_delta_step.with_numba(*problem)), cost(_delta_step.with_cvxpy(*problem))
+    ours, theirs = cost(delta_step.with_numba(*problem)), cost(delta_step.with_cvxpy(*problem))
     assert ours == pytest.approx(theirs, abs=1e-5 * quadratic.max())
 
 

@@ -1,0 +1,61 @@
+"""Analog matrices for each architecture, and the design that two finished ends make."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beambits.core.arrays import Matrix
+from beambits.core.phases import snap
+from beambits.solver.design import Design
+from beambits.solver.rates.models import to_paper_scale
+from beambits.solver.system import End, System
+from beambits.solver.water_filling import phases_of
+
+
+class Beamformer(NamedTuple):
+    """One end's F_RF and F_BB, or its W_RF and W_BB."""
+
+    analog: Matrix
+    baseband: Matrix
+
+
+def nearest_analog(end: End, wanted: Matrix) -> Matrix:
+    """What the end's phase shifters can make of a matrix of shape (antennas, chains)."""
+    if end.architecture == "digital":
+        return np.eye(end.antennas, dtype=complex)
+    phases = snap(phases_of(wanted), end.phase_bits)
+    return phases * end.connections if end.architecture == "sub-connected" else phases
+
+
+def dominant_beams(end: End, covariance: Matrix) -> Matrix:
+    """For each chain, the beam that gathers the most of a spatial covariance: (antennas, chains).
+
+    These are the strongest eigenvectors. In a sub-connected array, each group takes its own strongest one.
+    """
+    if end.architecture == "digital":
+        return np.eye(end.antennas, dtype=complex)
+    if end.architecture != "sub-connected":
+        return np.linalg.eigh(covariance)[1][:, : -end.chains - 1 : -1]
+    groups = np.arange(end.antennas).reshape(end.chains, -1)
+    strongest = np.linalg.eigh(covariance[groups[:, :, None], groups[:, None, :]])[1][..., -1]
+    return strongest.reshape(-1, 1) * end.connections
+
+
+def with_power_of(target: Matrix, analog: Matrix, baseband: Matrix) -> Matrix:
+    """`baseband` scaled so that analog·baseband has the target's power on each carrier."""
+    wanted, reached = (np.linalg.norm(m, axis=(-2, -1), keepdims=True) for m in (target, analog @ baseband))
+    return baseband * (wanted / np.maximum(reached, 1e-150))
+
+
+def with_fixed_bits(system: System, tx: Beamformer, rx: Beamformer, dac_bits: float, adc_bits: float) -> Design:
+    """The design in which all the converters of an end have one resolution."""
+    dac, adc = np.full(system.tx_chains, dac_bits), np.full(system.rx_chains, adc_bits)
+    return Design(
+        tx.analog,
+        to_paper_scale(*tx, dac),
+        dac,
+        *rx,
+        adc,
+        tx_architecture=system.tx_architecture,
+        rx_architecture=system.rx_architecture,
+    )
