@@ -25,6 +25,8 @@ class LinkPlan(NamedTuple):
     rx_architecture: Architecture
     steered: bool
     """A radio has the phase shifters, so the arrays pass their chains through."""
+    users: str | None = None
+    """`downlink` or `uplink` if each antenna of one end is a separate user. Nothing may then mix the users."""
 
 
 class ArraySpec(NamedTuple):

@@ -11,6 +11,7 @@ from beambits.blocks.converters.banks import Converter
 from beambits.core.arrays import Planes
 from beambits.core.compiled import planes as layout
 from beambits.core.errors import InputError
+from beambits.core.large import VAST
 from beambits.core.parameters import param
 
 
@@ -26,6 +27,7 @@ class ConverterProbe(Block, type="converter_probe"):
 
     A run pools the SQNR and the kurtosis over all its samples. From 6 bits on they hang on rare clipping, so one
     short frame reads too kindly. Chance alone gives a correlation of about 0.9 / √(samples per frame).
+    Correlations cover the first 1,024 chains only.
 
     >>> from beambits.blocks import Adc, SymbolSource
     >>> x, adc = SymbolSource(modulation="gaussian")(100_000), Adc(bits=1)
@@ -63,7 +65,8 @@ class ConverterProbe(Block, type="converter_probe"):
 
     def start(self) -> None:
         assert self.widths
-        self._moments = np.zeros((2 * self.widths[0],) * 2, complex)
+        self._moments = np.zeros((2 * min(self.widths[0], VAST),) * 2, complex)
+        self._squares = np.zeros((3, self.widths[0]))
         self._quartics = np.zeros((5, self.widths[0]))
         self._count = 0
 
@@ -71,9 +74,12 @@ class ConverterProbe(Block, type="converter_probe"):
         # The error, unlike the output, keeps the distortion of a fine converter from cancelling in the sums.
         error = layout.allocate(inputs[0].shape[1], count)
         np.subtract(inputs[1][:, :, :count], inputs[0][:, :, :count], out=error[:, :, :count])
-        add_moments(inputs[0], error, count, True, self._moments)
+        paired = (planes if planes.shape[1] <= VAST else planes[:, :VAST].copy() for planes in (inputs[0], error))
+        add_moments(next(paired), next(paired), count, True, self._moments)
         x, e = inputs[0][:, :, :count].astype(float), error[:, :, :count].astype(float)
         xx, ex, ee = x * x, e * x, e * e
+        if len(x[0]) > VAST:
+            self._squares += [product.sum(axis=(0, 2)) for product in (xx, ex, ee)]
         self._quartics += [np.einsum("rct,rct->c", a, b) for a, b in ((ee, ee), (ee, ex), (ex, ex), (ex, xx), (xx, xx))]
         self._count += count
 
@@ -81,20 +87,22 @@ class ConverterProbe(Block, type="converter_probe"):
         if not self._count:
             return {}
         assert self._watched
-        width, moments = len(self._quartics[0]), self._moments
-        inputs, cross, errors = moments[:width, :width], moments[width:, :width], moments[width:, width:]
-        live = (np.array(self._watched.resolutions) > 0) & (inputs.diagonal().real > 0)
+        paired, moments = len(self._moments) // 2, self._moments
+        inputs, cross, errors = moments[:paired, :paired], moments[paired:, :paired], moments[paired:, paired:]
+        self._squares[:, :paired] = [part.diagonal().real for part in (inputs, cross, errors)]
+        input_energy, cross_energy, error_energy = self._squares
+        live = (np.array(self._watched.resolutions) > 0) & (input_energy > 0)
         blank = np.where(live, 1.0, np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            slope = blank * cross.diagonal().real / inputs.diagonal().real  # gain − 1
-            distortion = errors - cross * slope - (cross * slope).conj().T + np.outer(slope, slope) * inputs
-            energy = np.maximum(distortion.diagonal().real, 0.0)
+            slope, powers = blank * cross_energy / input_energy, blank * input_energy  # The slope is the gain − 1.
+            energy = np.maximum(error_energy - slope * cross_energy, 0.0)
             fourth = sum(c * (-slope) ** k * self._quartics[k] for k, c in enumerate((1, 4, 6, 4, 1)))
-            correlation = abs(distortion) / np.sqrt(np.outer(energy, energy))
-            powers = blank * inputs.diagonal().real
-            input_correlation = abs(inputs) / np.sqrt(np.outer(powers, powers))
+            explained = cross * slope[:paired]
+            distortion = errors - explained - explained.conj().T + np.outer(slope[:paired], slope[:paired]) * inputs
+            correlation = abs(distortion) / np.sqrt(np.outer(energy[:paired], energy[:paired]))
+            input_correlation = abs(inputs) / np.sqrt(np.outer(powers[:paired], powers[:paired]))
             rho = blank * np.array([self._watched.distortion_share(bits) for bits in self._watched.resolutions])
-            pairs = np.triu(np.outer(live, live), 1)
+            pairs = np.triu(np.outer(live[:paired], live[:paired]), 1)
             return {
                 "gain": 1 + slope,
                 "aqnm_gain": 1 - rho,

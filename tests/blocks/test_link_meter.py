@@ -41,19 +41,19 @@ def exact_bitwise_information(name, snr_db):
     """By Gauss-Hermite quadrature over the exact likelihoods."""
     bits, noise = BITS[name], 10 ** (-snr_db / 10)
     index = np.arange(2**bits)
-    if name.endswith("psk") and bits != 2:
-        points, labels = np.exp(2j * np.pi * index / 2**bits), index ^ index >> 1
-    else:
-        i, q = divmod(index, 2 ** (bits // 2))
-        points, labels = i - i.mean() + 1j * (q - q.mean()), (i ^ i >> 1) << bits // 2 | (q ^ q >> 1)
-        points /= np.sqrt(np.mean(abs(points) ** 2))
     nodes, weights = np.polynomial.hermite.hermgauss(20)
-    y = points[:, None] + np.sqrt(noise) * (nodes[:, None] + 1j * nodes).ravel()
+    if bits % 2:
+        points, rails = np.exp(2j * np.pi * index / 2**bits), 1
+        nodes, weights = (nodes[:, None] + 1j * nodes).ravel(), np.outer(weights, weights).ravel()
+    else:
+        index, rails = index[: 2 ** (bits // 2)], 2
+        points = (index - index.mean()) / index.std() / np.sqrt(2)
+    labels, y = index ^ index >> 1, points[:, None] + np.sqrt(noise) * nodes
     likelihood, lost = -(abs(y[..., None] - points) ** 2) / noise, 0
-    for bit in range(bits):
+    for bit in range(bits // rails):
         same = ((labels[:, None] ^ labels) >> bit & 1 == 0)[:, None, :]
         lost += logsumexp(likelihood, 2) - logsumexp(np.where(same, likelihood, -np.inf), 2)
-    return bits - np.mean(lost @ np.outer(weights, weights).ravel()) / np.pi / np.log(2)
+    return bits - rails * np.mean(lost @ weights) / weights.sum() / np.log(2)
 
 
 @pytest.mark.parametrize("snr_db", [-5, 5, 15])
@@ -96,3 +96,59 @@ def test_a_short_frames_sinr_is_unbiased_and_a_silent_reference_counts_nowhere()
     sent, meter = SymbolSource(streams=2, modulation=["qpsk", "off"])(2000), LinkMeter(modulation="qpsk")
     meter(sent, sent)
     assert (meter.measure()["rate"], meter.measure()["bits_sent"]) == (2, 4000)
+
+
+def frames_side_by_side(name, snr_db, samples, frames, through=lambda y: y, noise=None):
+    """One frame on each stream. Every noise sample is used with both signs, which cancels most of the scatter."""
+    sent = SymbolSource(name="source", streams=frames, modulation=name)(samples)
+    noise = Awgn(name="noise", snr_db=snr_db)(0 * sent) if noise is None else noise * 10 ** (-snr_db / 20)
+    found = []
+    for received in (sent + noise, sent - noise):
+        meter = LinkMeter(modulation=name, users=True)
+        meter(through(received), sent)
+        found.append(meter.measure())
+    return {key: (found[0][key] + found[1][key]) / 2 for key in ("user_rate", "sinr")}
+
+
+@pytest.mark.parametrize("name", ["bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam"])
+def test_frames_of_512_samples_are_unbiased_at_any_snr(name):
+    for snr_db, frames in ((-25, 3000), (-18, 300), (-10, 100), (-4, 60), (6, 30), (21, 30)):
+        rates = frames_side_by_side(name, snr_db, 512, frames)["user_rate"]
+        assert rates.mean() == pytest.approx(exact_bitwise_information(name, snr_db), rel=0.03), snr_db
+
+
+def test_a_weak_signal_in_256_samples_reads_true_whatever_its_phase():
+    for turn in (1, np.exp(0.4j), 1j):
+        rates = frames_side_by_side("16qam", -20, 256, 2000, lambda y, turn=turn: y * turn)["user_rate"]
+        assert rates.mean() == pytest.approx(0.01152, rel=0.03)
+
+
+def test_weak_signals_in_other_noise_are_still_counted():
+    p = Q(10 ** (-18 / 20))
+    rates = frames_side_by_side("qpsk", -18, 512, 2000, lambda y: np.sign(y.real) + 1j * np.sign(y.imag))["user_rate"]
+    assert rates.mean() == pytest.approx(2 * (1 + p * np.log2(p) + (1 - p) * np.log2(1 - p)), rel=0.03)
+    # Laplacian noise has twice the Fisher information of Gaussian noise.
+    noise = np.random.default_rng(0).laplace(scale=0.5, size=(300, 2048, 2)) @ [1, 1j]
+    rates = frames_side_by_side("qpsk", -20, 2048, 300, noise=noise)["user_rate"]
+    assert 1.6 < rates.mean() / exact_bitwise_information("qpsk", -20) < 2
+
+
+def test_gaussian_rate_and_sinr_have_no_floor():
+    found = frames_side_by_side("gaussian", -25, 256, 4000)
+    assert found["user_rate"].mean() == pytest.approx(np.log2(1 + 10**-2.5), rel=0.05)
+    assert found["sinr"].mean() == pytest.approx(10**-2.5, rel=0.05)
+
+
+def test_users_are_decoded_alone():
+    sent = SymbolSource(streams=2, modulation="gaussian")(100_000)
+    meter = LinkMeter(modulation="gaussian", users=True)
+    meter([[1, 0.5], [0.1, 1]] @ sent, sent)
+    found = meter.measure()
+    assert found["user_rate"] == pytest.approx(np.log2([5, 101]), rel=0.01)
+    assert (found["rate"], found["worst_user_rate"]) == pytest.approx((found["user_rate"].sum(), found["user_rate"][0]))
+
+
+def test_many_streams_take_the_blas_path_to_the_same_rate(gaussian):
+    mixer = gaussian(150, 140) @ gaussian(140, 150)
+    found = measure("gaussian", 10, 3000, streams=150, through=lambda y: mixer @ y)
+    assert found["rate"] == pytest.approx(140 * np.log2(11), rel=2e-3)
