@@ -10,21 +10,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, create_model
 
+from beambits.core import parameters
+from beambits.core.architectures import Architecture, shifter_count
 from beambits.core.arrays import Matrix
-from beambits.core.parameters import Bits, Positive
+from beambits.core.parameters import Bits, Hertz
 from beambits.core.quantizers import IDEAL
-from beambits.core.validation import Real, Settings, validate
+from beambits.core.validation import Settings, validate
 
 Side = Literal["tx", "rx"]
-Watts = Annotated[Real, Field(ge=0)]
+Watts = Annotated[parameters.Watts, Field(ge=0)]
+PositiveWatts = Annotated[parameters.Watts, Field(gt=0)]
 
 
 class End(NamedTuple):
     """The hardware at one end of a link."""
 
     side: Side
-    architecture: str
-    """fully-connected, sub-connected, analog or digital."""
+    architecture: Architecture
     antennas: int
     chains: int
     separate: bool = False
@@ -32,8 +34,7 @@ class End(NamedTuple):
 
     @property
     def shifters(self) -> int:
-        per_antenna = {"digital": 0, "fully-connected": self.chains}.get(self.architecture, 1)
-        return self.antennas * per_antenna
+        return shifter_count(self.architecture, self.antennas, self.chains)
 
 
 class Hardware(Protocol):
@@ -48,7 +49,9 @@ class Hardware(Protocol):
     @property
     def adc_bits(self) -> NDArray[np.number]: ...
     @property
-    def digital(self) -> bool: ...
+    def tx_architecture(self) -> Architecture: ...
+    @property
+    def rx_architecture(self) -> Architecture: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +64,9 @@ class BasePowerModel(ABC):
 
     ideal_bits: Bits = 12
     """An `ideal` converter is charged as one of this many bits. With 0 it is free."""
-    bandwidth: Positive | None = None
+    bandwidth: Annotated[Hertz, Field(gt=0)] | None = None
     """Symbols per second and stream, in Hz. It turns rates into bit/s, and efficiencies into bit/J."""
-    transmit_power: Positive = 1.0
+    transmit_power: PositiveWatts = 1.0
     """The watts on the air for which a stream of unit power stands."""
 
     def __post_init__(self) -> None:
@@ -119,9 +122,8 @@ class BasePowerModel(ABC):
         users: str | None = None,
     ) -> tuple[float, float]:
         """Watts at the transmitter and at the receiver of a `Design`. `users` is that of its `System`."""
-        shared = "digital" if design.digital else "fully-connected"
-        tx = End("tx", getattr(design, "tx_architecture", shared), *design.f_rf.shape, users == "uplink")
-        rx = End("rx", getattr(design, "rx_architecture", shared), *design.w_rf.shape, users == "downlink")
+        tx = End("tx", design.tx_architecture, len(design.f_rf), len(design.dac_bits), users == "uplink")
+        rx = End("rx", design.rx_architecture, len(design.w_rf), len(design.adc_bits), users == "downlink")
         return (
             self.drawn(tx, design.dac_bits.tolist(), radiated=radiated, amplifiers=amplifiers),
             self.drawn(rx, design.adc_bits.tolist()),

@@ -6,11 +6,11 @@ from typing import Annotated
 from pydantic import Field
 
 from beambits.core.errors import InputError
-from beambits.core.parameters import Positive
+from beambits.core.parameters import Joules, Positive
 from beambits.core.validation import Real
 from beambits.solver.power.base import BasePowerModel, End, Side, Watts
 
-Joules = Annotated[Real, Field(ge=0)]
+Energy = Annotated[Joules, Field(ge=0)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,9 +23,9 @@ class ComponentPower(BasePowerModel):
     0.015808
     """
 
-    dac_fom: Joules = 0.0
+    dac_fom: Energy = 0.0
     """Walden's figure of merit, in joules for each conversion step."""
-    adc_fom: Joules = 494e-15
+    adc_fom: Energy = 494e-15
     dac_static: Watts = 0.130
     adc_static: Watts = 0.0
     dac_oversampling: Positive = 1.0
@@ -36,7 +36,7 @@ class ComponentPower(BasePowerModel):
     lna: Watts = 0.025
     amplifier: Watts = 0.060
     """What the power amplifier of each transmit antenna draws at rest."""
-    amplifier_efficiency: Annotated[Real, Field(gt=0, le=1)] = 0.27
+    amplifier_efficiency: Annotated[Real, Field(gt=0, le=1)] = 0.4
     """Radiated watts for each further watt that the amplifiers draw."""
     phase_shifter: Watts = 0.023
     splitter: Watts = 0.0195

@@ -3,15 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from beambits.core.parameters import Positive
-from beambits.solver.power.base import BasePowerModel, End, Side, Watts
+from beambits.solver.power.base import BasePowerModel, End, PositiveWatts, Side, Watts
 
 
 @dataclass(frozen=True, kw_only=True)
 class PowerModel(BasePowerModel):
     """Watts drawn by each part. The defaults are the paper's Table I."""
 
-    radiated: Positive = 1.0
+    radiated: PositiveWatts = 1.0
     """Drawn to radiate 1 W; more than 1 models a lossy amplifier."""
     dac: Watts = 0.1
     """Times 2^bits, for each DAC that is on."""

@@ -35,7 +35,7 @@ def test_each_architecture_is_charged_for_what_it_has(architecture, chains, shif
     network = 0.023 * shifters + 0.0195 * splitters
     parts = ComponentPower(bandwidth=1e9)
     assert parts.drawn(rx, [3] * chains) == pytest.approx(12 * 0.025 + network + chains * (0.043 + 2 * 0.003952))
-    assert parts.drawn(tx, [3] * chains) == pytest.approx(1 / 0.27 + 12 * 0.06 + network + chains * (0.043 + 0.26))
+    assert parts.drawn(tx, [3] * chains) == pytest.approx(1 / 0.4 + 12 * 0.06 + network + chains * (0.043 + 0.26))
 
 
 def test_ideal_is_charged_as_12_bits_unless_told_otherwise():
