@@ -1,7 +1,5 @@
 """Kernels for linear blocks: a matrix on a stream, added noise, and power behind a matrix."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,20 +8,21 @@ from beambits.core.compiled.jit import helper, inlined, kernel
 from beambits.core.compiled.linalg import inner, product
 from beambits.core.compiled.planes import inside, load, scratch, store
 from beambits.core.compiled.random import SKEW, Key, gaussian_tile
-from beambits.core.compiled.simd import LANES, cast, total, where
+from beambits.core.compiled.simd import LANES, Lanes, cast, total, where
 
 TILE = 512
 """Samples that a kernel handles at a time where it needs scratch space, which then stays in cache."""
 
 
 @helper
-def noise_tile(channels: int) -> Any:
+def noise_tile(channels: int) -> Planes:
     """Planes for one tile of `gaussian_tile`."""
     return scratch(2, channels, TILE + SKEW, np.float32)
 
 
 @kernel
 def compose(second: Matrix, first: Matrix) -> Matrix:
+    """second · first"""
     return product(second, first)
 
 
@@ -39,11 +38,14 @@ def single(matrix: Matrix, scale: float) -> NDArray[np.complex64]:
 
 @kernel
 def gram(matrix: Matrix) -> NDArray[np.complex64]:
+    """matrixᴴ · matrix"""
     return single(inner(matrix, matrix), 1.0)
 
 
 @inlined
-def _add_row(matrix: Any, row: int, columns: int, x: Planes, t: int, i: Any, q: Any) -> tuple[Any, Any]:
+def _add_row(
+    matrix: NDArray[np.complex64], row: int, columns: int, x: Planes, t: int, i: Lanes, q: Lanes
+) -> tuple[Lanes, Lanes]:
     for column in range(columns):
         weight = matrix[row, column]
         xi, xq = load(x, column, t)
@@ -54,7 +56,7 @@ def _add_row(matrix: Any, row: int, columns: int, x: Planes, t: int, i: Any, q: 
 
 @kernel
 def multiply(matrix: NDArray[np.complex64], x: Planes, out: Planes, count: int) -> None:
-    """out = matrix · x"""
+    """out = matrix · x, for a matrix of shape (channels of out, channels of x)."""
     rows, columns = matrix.shape
     zero = cast(0.0, np.float32)
     for t in range(0, count, LANES):

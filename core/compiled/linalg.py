@@ -1,20 +1,20 @@
 """Small dense algebra for kernels. At these sizes plain loops beat LAPACK's call overhead."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from beambits.core.arrays import Matrix, Reals
 from beambits.core.compiled.jit import helper, out_of_line, reordering
 
 
-def conjugate_transpose(a: Any) -> Any:
+def conjugate_transpose(a: Matrix) -> Matrix:
     """aᴴ in C order, for Python callers."""
     return np.conjugate(a.T, order="C")
 
 
 @helper
-def product(a: Any, b: Any) -> Any:
+def product(a: Matrix, b: Matrix) -> Matrix:
     """a · b"""
     out_of_line()
     out = np.zeros((a.shape[0], b.shape[1]), np.complex128)
@@ -27,7 +27,7 @@ def product(a: Any, b: Any) -> Any:
 
 
 @helper
-def adjoint(a: Any) -> Any:
+def adjoint(a: Matrix) -> Matrix:
     """aᴴ"""
     out_of_line()
     out = np.empty((a.shape[1], a.shape[0]), np.complex128)
@@ -43,7 +43,7 @@ def power(z: complex) -> float:
 
 
 @helper
-def cholesky(a: Any, tolerance: float) -> Any:
+def cholesky(a: Matrix, tolerance: float) -> Matrix:
     """Lower L with L·Lᴴ = a, for a Hermitian `a` that may be singular. Only its lower half is read.
 
     A row that the earlier ones explain to within `tolerance` of its own power gets a zero column.
@@ -67,7 +67,7 @@ def cholesky(a: Any, tolerance: float) -> Any:
 
 
 @helper
-def solve(lower: Any, b: Any) -> Any:
+def solve(lower: Matrix, b: Matrix) -> Matrix:
     """x with L·Lᴴ·x = b. The rows that `cholesky` dropped stay zero."""
     out_of_line()
     n, columns = b.shape
@@ -92,7 +92,7 @@ def solve(lower: Any, b: Any) -> Any:
 
 
 @helper
-def inner(a: Any, b: Any) -> Any:
+def inner(a: Matrix, b: Matrix) -> Matrix:
     """aᴴ · b"""
     out_of_line()
     out = np.zeros((a.shape[1], b.shape[1]), np.complex128)
@@ -105,7 +105,7 @@ def inner(a: Any, b: Any) -> Any:
 
 
 @reordering
-def outer(a: Any, b: Any) -> Any:
+def outer(a: Matrix, b: Matrix) -> Matrix:
     """a · bᴴ"""
     out_of_line()
     out = np.empty((a.shape[0], b.shape[0]), np.complex128)
@@ -119,7 +119,7 @@ def outer(a: Any, b: Any) -> Any:
 
 
 @helper
-def plus(a: Any, weight: float, b: Any) -> Any:
+def plus(a: Matrix, weight: float, b: Matrix) -> Matrix:
     """a + weight · b"""
     out_of_line()
     out = np.empty(a.shape, np.complex128)
@@ -130,7 +130,7 @@ def plus(a: Any, weight: float, b: Any) -> Any:
 
 
 @helper
-def overlap(a: Any, b: Any) -> float:
+def overlap(a: Matrix, b: Matrix) -> float:
     """Re tr(aᴴ · b)"""
     out_of_line()
     value = 0.0
@@ -141,7 +141,7 @@ def overlap(a: Any, b: Any) -> float:
 
 
 @helper
-def scale_rows(weights: Any, a: Any) -> Any:
+def scale_rows(weights: Reals, a: Matrix) -> Matrix:
     """diag(weights) · a, for real weights."""
     out_of_line()
     out = np.empty(a.shape, np.complex128)
@@ -152,7 +152,7 @@ def scale_rows(weights: Any, a: Any) -> Any:
 
 
 @helper
-def diagonal(values: Any) -> Any:
+def diagonal(values: Reals) -> Matrix:
     out_of_line()
     out = np.zeros((len(values), len(values)), np.complex128)
     for i in range(len(values)):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from beambits.core.arrays import Planes, Samples
 from beambits.core.compiled.jit import helper, inlined, kernel
-from beambits.core.compiled.simd import LANES, lanes, read, where, write
+from beambits.core.compiled.simd import LANES, Lanes, lanes, read, where, write
 
 _LINE = 16
 """Floats in a cache line. One more line in each row keeps rows from falling into the same cache sets."""
@@ -46,7 +46,7 @@ def from_samples(samples: NDArray[Any]) -> Planes:
 
 
 @helper
-def scratch(rails: int, rows: int, samples: int, dtype: Any) -> Any:
+def scratch(rails: int, rows: int, samples: int, dtype: type) -> NDArray[Any]:
     """Uninitialized space for a kernel. Numba aligns to half a cache line, where wide loads take twice as long."""
     size = rails * rows * (samples + _LINE)
     memory = np.empty(size + _LINE, dtype)
@@ -72,25 +72,25 @@ def _interleave(planes: Planes, pairs: NDArray[np.float32]) -> None:
 
 
 @inlined
-def load(planes: Any, channel: int, t: int) -> tuple[Any, Any]:
+def load(planes: Planes, channel: int, t: int) -> tuple[Lanes, Lanes]:
     """The I and Q vectors of one channel from sample `t` on."""
     return read(planes, 0, channel, t), read(planes, 1, channel, t)
 
 
 @inlined
-def store(planes: Any, channel: int, t: int, i: Any, q: Any) -> None:
+def store(planes: Planes, channel: int, t: int, i: Lanes, q: Lanes) -> None:
     write(planes, 0, channel, t, i)
     write(planes, 1, channel, t, q)
 
 
 @inlined
-def inside(t: int, count: int) -> Any:
+def inside(t: int, count: int) -> Lanes:
     """The mask of the lanes from `t` on that hold one of `count` samples."""
     return lanes(np.int32) < count - t
 
 
 @inlined
-def load_valid(planes: Any, channel: int, t: int, count: int) -> tuple[Any, Any]:
+def load_valid(planes: Planes, channel: int, t: int, count: int) -> tuple[Lanes, Lanes]:
     """As `load`, with zeros in place of the padding."""
     i, q = load(planes, channel, t)
     mask = inside(t, count)

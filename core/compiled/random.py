@@ -12,14 +12,14 @@ A number is a pure function of where it is used, so chunks, workers and frame or
 import hashlib
 import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from beambits.core.arrays import Planes
 from beambits.core.compiled.jit import helper, inlined, kernel
 from beambits.core.compiled.planes import store
-from beambits.core.compiled.simd import LANES, cast, lanes, sqrt, view, where, write
+from beambits.core.compiled.simd import LANES, Lanes, cast, lanes, sqrt, view, where, write
 
 Key = tuple[int, int, int, int]
 """The two key words, the frame and the stage."""
@@ -36,7 +36,7 @@ def key_words(seed: int, name: str) -> tuple[int, int]:
 
 
 @inlined
-def philox(key: Key, row: int, first: int) -> tuple[Any, Any, Any, Any]:
+def philox(key: Key, row: int, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Four 32-bit words for each of the positions from `first` on."""
     k0, k1, frame, stage = key
     position = lanes(np.int64) + first
@@ -50,7 +50,7 @@ def philox(key: Key, row: int, first: int) -> tuple[Any, Any, Any, Any]:
 
 
 @inlined
-def box_muller(high: Any, low: Any) -> tuple[Any, Any]:
+def box_muller(high: Lanes, low: Lanes) -> tuple[Lanes, Lanes]:
     """I and Q of a unit-power complex Gaussian from two words: 40 bits of radius, 24 of phase.
 
     The smallest uniform is 2⁻⁴¹, so no rail exceeds √(82·ln 2) = 7.54 standard deviations.
@@ -69,7 +69,7 @@ def box_muller(high: Any, low: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _minus_log(x: Any) -> Any:
+def _minus_log(x: Lanes) -> Lanes:
     """−ln x for x in (0, 1], by the series of artanh on a mantissa within [√½, √2)."""
     shifted = view(x, np.int32) + (0x3F800000 - 0x3F3504F3)
     halvings = cast(127 - (shifted >> 23), np.float32)
@@ -80,7 +80,7 @@ def _minus_log(x: Any) -> Any:
 
 
 @kernel
-def gaussian_tile(key: Key, sample: int, count: int, tile: Any) -> int:
+def gaussian_tile(key: Key, sample: int, count: int, tile: Planes) -> int:
     """Fill every channel of the planes `tile` with unit-power Gaussians for `count` samples from `sample` on.
 
     One call of the generator makes two vectors of them, so the tile starts up to `SKEW` samples early.
@@ -98,7 +98,7 @@ def gaussian_tile(key: Key, sample: int, count: int, tile: Any) -> int:
 
 
 @helper
-def random_bytes(key: Key, row: int, sample: int, count: int, words: Any) -> int:
+def random_bytes(key: Key, row: int, sample: int, count: int, words: NDArray[np.int32]) -> int:
     """As `gaussian_tile`, with one byte per sample in the int32 `words`, which start up to `BYTE_SKEW` early."""
     skew = sample % BYTE_SKEW
     for t in range(0, skew + count, BYTE_SKEW):

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 import logging, beambits
 logging.basicConfig(level="INFO")
@@ -15,9 +17,11 @@ MIDDLE = HEAD + "from beambits import inner\n@helper\ndef relay():\n    return i
 INNER = HEAD + "@helper\ndef value():\n    return {}\n"
 
 
-def run(folder, **environment):
+def run(folder, first="", **environment):
     environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": "1", "NUMBA_CACHE_DIR": "", **environment}
-    done = subprocess.run([sys.executable, "-c", SCRIPT], cwd=folder, env=environment, capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", first + SCRIPT], cwd=folder, env=environment, capture_output=True, text=True
+    )
     return done.stdout.strip() or done.stderr, "Compiling" in done.stderr
 
 
@@ -42,3 +46,22 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     blocked = str(tmp_path / "__pycache__" / "home")
     for _ in range(2):
         assert run(tmp_path, HOME=blocked, XDG_CACHE_HOME=blocked) == ("3", True)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "del caching.CompileResultCacheImpl",
+        "del caching.InTreeCacheLocator",
+        "del caching.Cache._load_overload",
+        "del caching.Cache._save_overload",
+    ],
+)
+def test_a_numba_without_its_private_names_loses_the_cache_and_not_the_run(damage, tmp_path):
+    write(tmp_path, 4)
+    assert run(tmp_path, f"from numba.core import caching; {damage}")[0] == "4"
+
+
+def test_a_run_without_the_jit_says_why_it_cannot(cli):
+    done = cli("run", "awgn", status=1, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert "cannot run with NUMBA_DISABLE_JIT" in done.stderr
