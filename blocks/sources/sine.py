@@ -9,7 +9,7 @@ from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.streams import Stream
 from beambits.core.arrays import Complexes
 from beambits.core.errors import InputError
-from beambits.core.parameters import SampleRate, Width, param
+from beambits.core.parameters import Hertz, SampleRate, Width, param
 from beambits.core.validation import Real, Whole
 
 
@@ -20,7 +20,7 @@ class SineSource(Block, type="sine_source"):
     array([[1.+0.j, 0.+1.j]], dtype=complex64)
     """
 
-    frequency: Real = param(..., "In Hz if sample_rate is given, and otherwise in cycles per sample")
+    frequency: Hertz = param(..., "In Hz if sample_rate is given, and otherwise in cycles per sample")
     amplitude: Real = param(1.0, "Magnitude of each sample", ge=0)
     phase_deg: Real = param(0.0, "Phase of the run's first sample")
     channels: Width = param(1, "Number of equal channels")

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 
 from beambits.blocks.contract.streams import Frame
-from beambits.core.arrays import Planes, Samples
+from beambits.core.arrays import Complexes, Planes, Samples
 from beambits.core.compiled import planes as layout
 from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.running.steps import HeldInput, Learner, Step, Tap, window
@@ -88,7 +88,7 @@ class Schedule:
                 step.held.append(HeldInput(step.inputs[number], samples))
                 step.inputs[number] = step.held[-1].out
 
-    def feed(self, port: Port, samples: Samples) -> None:
+    def feed(self, port: Port, samples: Complexes) -> None:
         """Set the payload of a port that no block here feeds."""
         layout.fill(self.buffers[port][:, :, self._wiring.stream(port).payload(0).start :], samples)
 

@@ -64,4 +64,4 @@ def _by_group(end: End, beams: int, steered: bool) -> list[Matrix]:
     if steered:
         choices = [[0, *choice[1:]] for choice in choices]
         choices += [[beam, *choices[-1][1:]] for beam in range(1, beams)]
-    return [end.connections * np.tile(book[:, choice], (end.chains, 1)) for choice in choices]
+    return [np.where(end.connections, np.tile(book[:, choice], (end.chains, 1)), 0) for choice in choices]
