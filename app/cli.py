@@ -65,7 +65,7 @@ def run(
 
 @app.command()
 def solve(
-    channels: Annotated[Path, Argument(metavar="CHANNELS", help="An .npy, .npz, .mat or HDF5 file.")],
+    channels: Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave, HDF5 or CSV file.")],
     tx_chains: Annotated[int, Option(help="Transmit RF chains.")],
     rx_chains: Annotated[int, Option(help="Receive RF chains.")],
     streams: Annotated[int, Option(help="Data streams, at most.")],
@@ -76,18 +76,20 @@ def solve(
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help="A solver option, power.TERM, tx_phase_bits or rx_phase_bits."),
     ] = None,
-    variable: Annotated[str | None, Option(help="The array's name, if the file holds several.")] = None,
+    variable: Annotated[str | None, Option(help="The array, such as H or sim.link.H, if there are several.")] = None,
     axes: Annotated[str | None, Option(metavar="rx,tx,frame", help="The array's axes, in order.")] = None,
     select: Annotated[list[str] | None, Option(metavar="AXIS=INDEX", help="Pick along another axis.")] = None,
     normalize: Annotated[bool, Option("--normalize", help="Scale the channels to unit mean entry power.")] = False,
+    normalize_frames: Annotated[bool, Option("--normalize-frames", help="Scale each channel by itself.")] = False,
+    carriers: Annotated[int | None, Option(min=1, help="For an axis called tap: carriers to design for.")] = None,
     plugins: Plugins = None,
 ) -> None:
     """Design the link for each channel in a file."""
     from beambits.commands import solving
 
     sizes = {"tx_chains": tx_chains, "rx_chains": rx_chains, "streams": streams, "snr_db": snr_db}
-    reading = {"variable": variable, "axes": axes, "normalize": normalize}
-    raise typer.Exit(solving.solve(channels, reading, select, sizes, solver, settings, plugins, out))
+    reading = {"variable": variable, "axes": axes, "normalize": "frame" if normalize_frames else normalize}
+    raise typer.Exit(solving.solve(channels, reading, select, sizes, solver, settings, plugins, out, carriers))
 
 
 @app.command()

@@ -24,6 +24,7 @@ def solve(
     items: list[str] | None,
     plugins: list[str] | None,
     out: Path,
+    carriers: int | None = None,
 ) -> int:
     load_plugins(plugins)
     options = {key.removeprefix("solver."): value for key, value in assignments(items).items()}
@@ -31,8 +32,9 @@ def solve(
     grids = {key: options.pop(key, None) for key in ("tx_phase_bits", "rx_phase_bits")}
     system = System(**sizes, **grids, power=power_model(terms))
     solver = Solver(name, **options)
-    channels = FileChannel(path=path, select=assignments(select, "--select"), **reading).channels()
-    check_designs_path(out, [path])
+    source = FileChannel(path=path, select=assignments(select, "--select"), **reading)
+    channels = source.channels(carriers)
+    check_designs_path(out, source.files_used())
 
     result, designs, status = Result(), list[Design](), 0
     try:
@@ -43,7 +45,8 @@ def solve(
                 metrics = design_metrics(h, design, system.noise, system.power)
                 bits = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
                 told = {"training": {"aligned": design.info.get("aligned", False)}}
-                result.frames.append(FrameResult(number, 0, metrics, bits | told, notes=design.unmet))
+                frame = FrameResult(number, 0, metrics, bits | told, notes=design.unmet, outage=not h.any())
+                result.frames.append(frame)
                 progress(number + 1, len(channels))
     except KeyboardInterrupt:
         tell(f"Interrupted after {len(designs)} of {len(channels)} channels.")

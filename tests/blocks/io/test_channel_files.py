@@ -64,7 +64,7 @@ def test_bad_files_are_named_and_nothing_is_unpickled(tmp_path):
     np.savez(tmp_path / "objects.npz", h=np.array([[Trap()]]))
     np.save(tmp_path / "nan.npy", np.where(np.arange(5)[:, None, None] == 2, np.nan, H))
     (tmp_path / "short.npy").write_bytes((tmp_path / "nan.npy").read_bytes()[:300])
-    (tmp_path / "text.csv").write_text("1,2\n3,4\n")
+    (tmp_path / "text.csv").write_text("no numbers\n")
     causes = {
         "objects.npy": "unpickled",
         "objects.npz": "unpickled",
@@ -82,3 +82,29 @@ def test_a_measured_channel_draws_the_warning_that_names_normalize(shared):
         h = read_channels(path, axes="rx,tx,frame")
     np.testing.assert_array_equal(h[7], loadmat(path)["CTF_mat"][:, :, 7])
     assert np.mean(abs(read_channels(path, axes="rx,tx,frame", normalize=True)) ** 2) == pytest.approx(1)
+
+
+def test_each_frame_is_normalized_alone_and_an_outage_stays_zero(cli, tmp_path):
+    np.save(tmp_path / "a.npy", H * np.array([1e-7, 0, 1, 3, 1e3])[:, None, None])
+    expected = H / np.sqrt(np.mean(abs(H) ** 2, axis=(1, 2), keepdims=True)) * np.array([1, 0, 1, 1, 1])[:, None, None]
+    np.testing.assert_allclose(read_channels(tmp_path / "a.npy", normalize="frame"), expected)
+    with pytest.raises(InputError, match="true, false or frame"):
+        read_channels(tmp_path / "a.npy", normalize="rows")
+    sizes = ["--tx-chains", 3, "--rx-chains", 2, "--streams", 1, "--snr-db", 0, "--solver", "omp"]
+    cli("solve", "a.npy", *sizes, "--normalize-frames", "--out", "d.npz")
+    np.testing.assert_allclose(np.load(tmp_path / "d.npz")["h"], expected)
+
+
+def test_carriers_are_kept_and_taps_become_their_spectrum(gaussian, tmp_path):
+    h = gaussian(2, 5, 3, 4) / np.sqrt(5)
+    savemat(path := tmp_path / "a.mat", {"h": h.transpose(2, 3, 1, 0)})
+    by_carrier = read_channels(path, axes="rx,tx,carrier,frame", normalize=True)
+    np.testing.assert_allclose(by_carrier, h / np.sqrt(np.mean(abs(h) ** 2)))
+    np.testing.assert_array_equal(read_channels(path, axes="rx,tx,tap,frame", select={"tap": 0}).shape, (2, 3, 4))
+    for carriers in (None, 9):
+        spectrum = np.fft.fftshift(np.fft.fft(h, carriers or 64, axis=1), axes=1)
+        np.testing.assert_allclose(read_channels(path, axes="rx,tx,tap,frame", carriers=carriers), spectrum, atol=1e-12)
+    levelled = read_channels(path, axes="rx,tx,tap,frame", normalize="frame")
+    np.testing.assert_allclose(np.mean(abs(levelled) ** 2, axis=(1, 2, 3)), 1)
+    with pytest.raises(InputError, match="not both"):
+        read_channels(path, axes="rx,tx,tap,carrier")
