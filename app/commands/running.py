@@ -15,6 +15,8 @@ from beambits.solver import save_designs
 from beambits.terminal.messages import tell
 from beambits.terminal.progress import Progress
 
+_RUN_FILES = ("frames.csv", "summary.json", "run.png", "resolved-flowgraph.yaml")
+
 
 def assignments(items: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     values: dict[str, Any] = {}
@@ -69,12 +71,16 @@ def run(
     designs: Path | None,
 ) -> int:
     total, status = graph.frame_count(frames), 0
+    used = [path for block in graph.blocks.values() for path in block.files_used()]
     if designs:
         if not graph.definition.checked().training:
             raise InputError(f"--save-designs needs a training stage, and {name} has none")
-        check_designs_path(designs, [path for block in graph.blocks.values() for path in block.files_used()])
+        check_designs_path(designs, used)
     if out:
         check_writable(out, folder=True)
+        for path in (out / file for file in _RUN_FILES):
+            if any(same_file(path, other) for other in used):
+                raise InputError(f"--out would replace {path}, which the flowgraph uses")
         graph.definition.set_section(("frame", "count"), total)
         saving.text(graph)  # A graph that cannot be saved is refused before it runs.
     failure: BaseException | None = None

@@ -4,14 +4,14 @@ import re
 import warnings
 from io import FileIO
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import PlainValidator
 
 from beambits.blocks.contract.block import Block
 from beambits.blocks.sources.recording import Recording
-from beambits.core.arrays import Samples
+from beambits.core.arrays import Complexes, Reals, Samples
 from beambits.core.errors import BeambitsWarning, InputError
 from beambits.core.parameters import FilePath, Positive, Width, param
 
@@ -25,7 +25,7 @@ _ALIASES = {
 }
 
 
-def _datatype(value: Any) -> str:
+def _datatype(value: object) -> str:
     word = str(value).strip().lower()
     match = re.fullmatch(r"([cr](?:f32|f64|[iu](?:32|16|8)))(_le|_be)?", _ALIASES.get(word, word))
     if not match:
@@ -48,7 +48,7 @@ class Codec:
         self._zero = self._half if self.dtype.kind == "u" else 0
         self._unit = full_scale / (self._half or 1)
 
-    def decode(self, data: bytes) -> Any:
+    def decode(self, data: bytes) -> Complexes | Reals:
         values = (np.frombuffer(data, self.dtype).astype(float) - self._zero) * self._unit
         return (values.view(complex) if self.rails == 2 else values).reshape(-1, self.channels).T
 
@@ -63,7 +63,7 @@ class Codec:
         return (kept + self._zero).astype(self.dtype).tobytes(), int(unfit.sum())
 
 
-def check_finite(samples: Any, path: Path, first: int) -> Any:
+def check_finite(samples: Complexes | Reals, path: Path, first: int) -> Complexes | Reals:
     if not np.isfinite(samples).all():
         position = first + np.argmin(np.isfinite(samples).all(axis=0))
         raise InputError(f"{path}: sample {position} is NaN or infinite; is the datatype right?")
@@ -98,7 +98,7 @@ class FileSource(Recording, type="file_source"):
     def _length(self) -> int:
         return self._samples
 
-    def _read(self, first: int, count: int) -> Any:
+    def _read(self, first: int, count: int) -> Complexes | Reals:
         with open(self.path, "rb") as file:
             file.seek(first * self._codec.item_bytes)
             data = file.read(count * self._codec.item_bytes)
@@ -143,7 +143,7 @@ class FileSink(Block, type="file_sink"):
         self.files_used()[0].parent.mkdir(parents=True, exist_ok=True)
         return FileIO(self.files_used()[0], "w")
 
-    def _format(self) -> tuple[Any, ...]:
+    def _format(self) -> tuple[object, ...]:
         return self.path, self.datatype, self.full_scale, self.widths
 
     def start(self) -> None:
@@ -167,7 +167,7 @@ class FileSink(Block, type="file_sink"):
         self._written, self._clipped = self._written + x.shape[1], self._clipped + clipped
         self._all_clipped += clipped
 
-    def measure(self) -> dict[str, Any]:
+    def measure(self) -> dict[str, int]:
         if self.frame.length:  # The scheduler asks once, when the frame is complete.
             self._finish(self.frame.number, lost=False)
         return {"clipped": self._clipped}

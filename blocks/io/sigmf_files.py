@@ -1,106 +1,59 @@
-"""SigMF recordings, through the sigmf package."""
+"""Blocks that play and record SigMF."""
 
-import json
 import time
-import warnings
 from io import FileIO
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from types import ModuleType
 
 from beambits.blocks.io.raw import FileSink, check_finite
+from beambits.blocks.io.sigmf_reading import LOST_LABEL, StoredRecording, pair, recording_files
 from beambits.blocks.sources.recording import Recording
-from beambits.core.arrays import Samples
-from beambits.core.errors import BeambitsWarning, FrameLost, InputError
+from beambits.core.arrays import Complexes, Reals, Samples
+from beambits.core.errors import FrameLost
 from beambits.core.files import optional, replacing
-from beambits.core.parameters import FilePath, Positive, param
-
-_LOST = "lost frame"
+from beambits.core.parameters import FilePath, Hertz, SampleRate, param
 
 
-def _sigmf() -> Any:
+def _sigmf() -> ModuleType:
     return optional("sigmf", "radio", "SigMF")
-
-
-def _pair(path: Path) -> list[Path]:
-    stem = path.name.removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
-    return [path.with_name(f"{stem}.sigmf-{part}") for part in ("data", "meta")]
 
 
 class SigmfSource(Recording, type="sigmf_source"):
     """Streams a SigMF recording of any type and channel count, scaled as the sigmf package scales it.
 
-    Frame k begins at sample k · frame length. A frame that `sigmf_sink` marked as lost is lost again.
+    Frame k begins at sample k · frame length. Captures are played back to back, with a warning if there is a gap or a
+    change of frequency between them. A frame that `sigmf_sink` marked as lost is lost again.
     """
 
     path: FilePath = param(..., "The recording: either file of the pair, their common name, or a .sigmf archive")
+    recording: str | None = param(None, "Its name, if the archive holds several")
     verify: bool = param(True, "Check the stored SHA-512 first, which reads the whole file")
 
-    _opened: tuple[Any, Any] | None = None
+    _opened: tuple[tuple[object, ...], StoredRecording] | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_opened": None}  # A copy would take all the mapped samples along.
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_opened": None}  # An unpacked archive belongs to this process.
 
     def files_used(self) -> list[Path]:
-        return [self.path] if self.path.suffix == ".sigmf" else _pair(self.path)
-
-    def _recording(self) -> Any:
-        if self._opened is None or self._opened[0] != (self.path, self.verify):
-            self._opened = ((self.path, self.verify), self._load())
-        return self._opened[1]
-
-    def _load(self) -> Any:
-        sigmf, (data, meta) = _sigmf(), _pair(self.path)
-        path = self.path if self.path.is_file() and self.path != data else meta
-        if not path.is_file():
-            raise InputError(f"{path}: no such file", ("path",))
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DeprecationWarning)
-                archived = path != meta
-                recording, cut = (sigmf.fromfile(path, not self.verify), False) if archived else self._parse(path)
-            samples, notes = recording.sample_count, recording.get_annotations()
-        except Exception as error:  # The package lets JSON, key and schema errors through as they are.
-            raise InputError(
-                f"{path}: not a readable SigMF recording ({type(error).__name__}: {error})", ("path",)
-            ) from None
-        if not samples or (recording.data_file is None and recording.data_buffer is None):
-            raise InputError(f"{path}: the recording has no samples; is {data.name} beside it?", ("path",))
-        if cut:
-            message = f"{path}: the recording was never closed, so its last samples may be zeros in place of signal"
-            warnings.warn(message, BeambitsWarning, stacklevel=2)
-        self._gaps = [
-            (note["core:sample_start"], note["core:sample_count"])
-            for note in notes
-            if note.get("core:generator") == "beambits" and note.get("core:label") == _LOST
-        ]
-        return recording
-
-    def _parse(self, path: Path) -> tuple[Any, bool]:
-        """The recording, and whether it is one of ours that lacks its closing checksum. Loading fills that in."""
-        # From bytes, the JSON reader knows byte-order marks and UTF-16. Only free text can be in a code page.
-        sigmf, raw = _sigmf(), path.read_bytes()
-        metadata = json.loads(raw.decode(json.detect_encoding(raw), errors="replace"))
-        channels = metadata["global"].get("core:num_channels", 1)
-        if type(channels) is not int:
-            raise ValueError(f"core:num_channels must be a whole number, not {channels!r}")
-        cut = metadata["global"].get("core:recorder") == "beambits" and "core:sha512" not in metadata["global"]
-        data = sigmf.sigmffile.get_dataset_filename_from_metadata(path, metadata)
-        return sigmf.SigMFFile(metadata=metadata, data_file=data, skip_checksum=not self.verify), cut
+        return recording_files(self.path)
 
     def shape(self) -> tuple[int, ...]:
-        return (int(self._recording().get_global_field("core:num_channels", 1)),)
+        return (self._stored().channels,)
+
+    def _stored(self) -> StoredRecording:
+        options = (self.path, self.recording, self.verify)
+        if self._opened is None or self._opened[0] != options:
+            self._opened = options, StoredRecording(*options)
+        return self._opened[1]
 
     def _length(self) -> int:
-        return int(self._recording().sample_count)
+        return self._stored().samples
 
-    def _read(self, first: int, count: int) -> Any:
-        for start, size in self._gaps:
-            if start < first + count and first < start + size:
-                raise FrameLost(f"{self.path.name} has a gap from sample {start}", size)
-        samples = np.reshape(self._recording().read_samples(first, count), (count, -1)).T
-        return check_finite(samples, self.path, first)
+    def _read(self, first: int, count: int) -> Complexes | Reals:
+        for lost in self._stored().lost:
+            if lost.start < first + count and first < lost.stop:
+                raise FrameLost(f"{self.path.name} has a gap from sample {lost.start}", len(lost))
+        return check_finite(self._stored().read(first, count), self.path, first)
 
 
 class SigmfSink(FileSink, type="sigmf_sink"):
@@ -110,17 +63,17 @@ class SigmfSink(FileSink, type="sigmf_sink"):
     """
 
     path: FilePath = param(..., "Either file of the pair, or their common name")
-    sample_rate: Positive | None = param(None, "Samples per second, for the metadata")
-    frequency: Positive | None = param(None, "Centre frequency in Hz, for the metadata")
+    sample_rate: SampleRate | None = param(None, "Samples per second, for the metadata; by default the stream's")
+    frequency: Hertz | None = param(None, "Centre frequency in Hz, for the metadata", gt=0)
     description: str | None = param(None, "Free text for the metadata")
 
     def files_used(self) -> list[Path]:
-        return _pair(self.path)
+        return list(pair(self.path))
 
     def open(self) -> None:
         _sigmf()
         super().open()
-        self._annotations: list[dict[str, Any]] = []
+        self._annotations: list[dict[str, int | str]] = []
 
     def _create(self) -> FileIO:
         file = super()._create()
@@ -138,7 +91,7 @@ class SigmfSink(FileSink, type="sigmf_sink"):
             {
                 "core:sample_start": self._finished,
                 "core:sample_count": self._written - self._finished,
-                "core:label": _LOST if lost else f"frame {number}",
+                "core:label": LOST_LABEL if lost else f"frame {number}",
                 "core:comment": f"frame {number}, seed {self.frame.seed}",
                 "core:generator": "beambits",
             }
@@ -154,12 +107,12 @@ class SigmfSink(FileSink, type="sigmf_sink"):
             self._describe(_sigmf().hashing.calculate_sha512(self.files_used()[0]) if self._written else None)
 
     def _describe(self, digest: str | None = None) -> None:
-        began = time.monotonic()
+        began, rate = time.monotonic(), self.input_streams[0].sample_rate
         fields = {
             "core:datatype": self.datatype,
             "core:num_channels": self._codec.channels,
             "core:recorder": "beambits",
-            "core:sample_rate": self.sample_rate,
+            "core:sample_rate": self.sample_rate or (rate and float(rate)),
             "core:description": self.description,
             "core:sha512": digest,
         }
