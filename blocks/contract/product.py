@@ -5,9 +5,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from beambits.blocks.contract import mixing
+from beambits.blocks.contract import convolution, mixing
 from beambits.blocks.contract.streams import Frame, Stream
+from beambits.blocks.contract.symbols import symbol_layout
 from beambits.core.arrays import Matrix, Planes, Samples
+from beambits.core.compiled import planes as layout
 from beambits.core.compiled.linalg import conjugate_transpose
 from beambits.core.compiled.random import Key
 from beambits.core.errors import InputError
@@ -17,9 +19,14 @@ class Transfer(NamedTuple):
     """What a linear block does."""
 
     matrix: Matrix | complex | None = None
-    """(outputs, inputs), or one gain for all channels. None is the identity."""
+    """(outputs, inputs), or one gain for all channels. None is the identity.
+
+    With a first axis it is the taps of a convolution, y[t] = Σ matrix[n] · x[t − n].
+    """
     deviation: float = 0.0
     """Of the circular white noise that is added to each output."""
+    per_carrier: bool = False
+    """The first axis of `matrix` runs over the FFT bins of each OFDM symbol instead, in the FFT's order."""
 
 
 class PowerMeter:
@@ -57,6 +64,8 @@ class Factor(Protocol):
 
     def output_meter(self) -> PowerMeter | None: ...
 
+    def input_group(self) -> int: ...
+
 
 class _Noise(NamedTuple):
     """A block's noise, and the matrix that it has met since: None while it is still white."""
@@ -75,11 +84,17 @@ class _Metering(NamedTuple):
 
 
 class Product:
-    """It multiplies the blocks out again whenever one of them has a new `transfer`."""
+    """It multiplies the blocks out again whenever one of them has a new `transfer`.
 
-    def __init__(self, blocks: Sequence[Factor]) -> None:
-        self.blocks = blocks
+    `cyclic` says that OFDM symbols arrive with a true prefix, and that no block after these depends on the prefix.
+    """
+
+    def __init__(self, blocks: Sequence[Factor], cyclic: bool = False) -> None:
+        self.blocks, self._cyclic = blocks, cyclic
         self._transfers: list[Transfer | None] = [None] * len(blocks)
+        self._memory: convolution.Convolution | None = None
+        self._matrix: Samples | None = None
+        self._noises: list[tuple[Factor, Samples | Planes]] = []
 
     def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x, out = inputs[0], outputs[0]
@@ -89,6 +104,8 @@ class Product:
                 break
         if self._matrix is not None:
             mixing.multiply(self._matrix, x, out, count)
+        elif self._memory:
+            self._memory.apply(x, out, start, count)
         else:
             out[:, :, :count] = x[:, :, :count]
         for block, shaping in self._noises:
@@ -106,8 +123,17 @@ class Product:
         self._meterings: list[_Metering] = []
         product: Matrix | None = None
         noises: list[_Noise] = []
-        for block in self.blocks:
+        dispersive: Factor | None = None
+        self._transfers = [block.transfer for block in self.blocks]
+        for number, block in enumerate(self.blocks):
             matrix = _checked_matrix(block)
+            spreads = matrix is not None and matrix.ndim == 3
+            if (spreads and (noises or dispersive)) or (block.output_meter() and (spreads or dispersive)):
+                # Noise that is coloured, and power that depends on earlier samples, have no closed form here.
+                self._matrix, self._noises, self._meterings = None, [], []
+                self._memory = _InTurn(self.blocks, max(number, 1))
+                return
+            dispersive = block if spreads else dispersive
             if matrix is not None:
                 product = _after(matrix, product)
                 noises = [_Noise(noise.block, _after(matrix, noise.path)) for noise in noises]
@@ -117,10 +143,52 @@ class Product:
                 front = np.eye(width, dtype=complex) if product is None else product
                 noise_power = sum(_power(noise, len(front)) for noise in noises)
                 self._meterings.append(_Metering(block, meter, mixing.gram(front), noise_power))
-        self._transfers = [block.transfer for block in self.blocks]
-        self._matrix = None if product is None else mixing.single(product, 1.0)
-        rows = width if product is None else len(product)
+        self._matrix = None if product is None or dispersive else mixing.single(product, 1.0)
+        self._memory = _Dispersion(dispersive, product, self._cyclic) if dispersive and product is not None else None
+        rows = width if product is None else product.shape[-2]
         self._noises = [(noise.block, _shaping(noise, rows)) for noise in noises]
+
+
+class _Dispersion:
+    """The `matrices` of a product in which one block has taps or a matrix for each carrier."""
+
+    def __init__(self, block: Factor, matrices: Matrix, cyclic: bool) -> None:
+        self._block, self._matrices, self._cyclic = block, matrices, cyclic
+        self._ways: dict[bool, convolution.Convolution] = {}
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        # A converter learns its gain from the prefix too, so training bursts get the true one.
+        cyclic = self._cyclic and not self._block.frame.stage and not self._block.transfer.per_carrier
+        if cyclic not in self._ways:
+            self._ways[cyclic] = self._choose(cyclic)
+        self._ways[cyclic].apply(x, out, start, count)
+
+    def _choose(self, cyclic: bool) -> convolution.Convolution:
+        block = self._block
+        arriving, leaving = block.input_streams[0], block.output_streams[0]
+        symbol = symbol_layout(arriving)
+        symbol = symbol if symbol and not block.input_group() % symbol.length else None
+        if not block.transfer.per_carrier:
+            return convolution.for_taps(self._matrices, symbol, int(leaving.delay - arriving.delay), cyclic)
+        if symbol is None or len(self._matrices) != symbol.points:
+            raise InputError(f"{block.name!r} needs OFDM symbols as its input group, and a matrix for each FFT bin")
+        return convolution.CarrierByCarrier(self._matrices, symbol, 0)
+
+
+class _InTurn:
+    """The blocks ahead of `cut` as one product, and the others as a second."""
+
+    def __init__(self, blocks: Sequence[Factor], cut: int) -> None:
+        if len(blocks) == 1:
+            raise InputError(f"the power behind {blocks[0].name!r} cannot be metered, because it has delays")
+        self._first, self._second = Product(blocks[:cut]), Product(blocks[cut:])
+        self._between = layout.allocate(blocks[cut].input_streams[0].channels, 0)
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        if self._between.shape[2] < x.shape[2]:
+            self._between = layout.allocate(self._between.shape[1], x.shape[2])
+        self._first.process_planes([x], [self._between], start, count)
+        self._second.process_planes([self._between], [out], start, count)
 
 
 def _checked_matrix(block: Factor) -> Matrix | None:
@@ -130,13 +198,15 @@ def _checked_matrix(block: Factor) -> Matrix | None:
         return None
     matrix = np.array(1 if matrix is None else matrix, complex, order="C")  # A read-only array would compile anew.
     matrix = matrix if matrix.ndim else matrix * np.eye(due[1])
-    if matrix.shape != due:
+    if matrix.shape[-2:] != due or matrix.ndim > 3 or not matrix.size:
         raise InputError(f"{block.name!r} has a matrix of shape {matrix.shape} where its ports call for {due}")
     return matrix
 
 
 def _after(second: Matrix, first: Matrix | None) -> Matrix:
-    return second if first is None else mixing.compose(second, first)
+    if first is None:
+        return second
+    return mixing.compose(second, first) if first.ndim == second.ndim == 2 else second @ first
 
 
 def _power(noise: _Noise, rows: int) -> float:

@@ -16,12 +16,13 @@ def matrix_width(block: Block, matrix: str, count: str, width: int, input_axis: 
         return int(declared)
     if array is None:
         raise InputError(f"{matrix} is required unless a training stage sets it", (matrix,))
-    if array.shape[input_axis] != width:
+    sizes = array.shape[-2:]  # With OFDM a first axis runs over the carriers.
+    if sizes[input_axis] != width:
         side = "columns" if input_axis else "rows"
         raise InputError(
-            f"width mismatch: {matrix} has {array.shape[input_axis]} {side} but {width} channels arrive",
+            f"width mismatch: {matrix} has {sizes[input_axis]} {side} but {width} channels arrive",
             (matrix,),
         )
-    if declared not in (None, array.shape[1 - input_axis]):
+    if declared not in (None, sizes[1 - input_axis]):
         raise InputError(f"{count} is {declared} but {matrix} has shape {array.shape}", (count,))
-    return int(array.shape[1 - input_axis])
+    return int(sizes[1 - input_axis])

@@ -38,10 +38,10 @@ def _multiply(table: Planes, carriers: int, carrier: int, x: Planes, out: Planes
                 at = column * x.shape[2] + t
                 real, imaginary = fetch(table, entry), fetch(table, entry + table_q)
                 i, q = fetch(x, at), fetch(x, at + x_q)
-                ai, aq = ai + (i * real - q * imaginary), aq + (q * real + i * imaginary)
+                ai, aq = ai + i * real - q * imaginary, aq + q * real + i * imaginary
                 real, imaginary = fetch(table, entry + WIDTH), fetch(table, entry + table_q + WIDTH)
                 i, q = fetch(x, at + WIDTH), fetch(x, at + x_q + WIDTH)
-                bi, bq = bi + (i * real - q * imaginary), bq + (q * real + i * imaginary)
+                bi, bq = bi + i * real - q * imaginary, bq + q * real + i * imaginary
                 entry += table.shape[2]
             at = row * out.shape[2] + t
             put(out, at, ai)

@@ -121,17 +121,24 @@ def _four_points(work: Any, at: int, step: int) -> tuple[Any, Any, Any, Any, Any
 def _butterflies(work: Any, base: int, turns: NDArray[np.complex64]) -> None:
     """X[k] = Σ x[n]·turns[1]^(k·n) in place, by decimation in frequency. X[k] ends in the slot of k's reversed bits."""
     size = span = len(turns)
+    pace = 1
     while span > 4:
-        step, pace = span // 4 * SLOT, size // span
+        step = span // 4 * SLOT
         for part in range(pace):
-            for n in range(span // 4):
-                at = base + (part * span + n) * SLOT
+            at = base + part * span * SLOT
+            ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, step)  # The first needs no turning.
+            _set_point(work, at, ai, aq)
+            _set_point(work, at + step, bi, bq)
+            _set_point(work, at + 2 * step, ci, cq)
+            _set_point(work, at + 3 * step, di, dq)
+            for n in range(1, span // 4):
+                at += SLOT
                 ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, step)
                 _set_point(work, at, ai, aq)
                 _set_turned(work, at + step, bi, bq, turns[np.uint64(2 * n * pace)])
                 _set_turned(work, at + 2 * step, ci, cq, turns[np.uint64(n * pace)])
                 _set_turned(work, at + 3 * step, di, dq, turns[np.uint64(3 * n * pace)])
-        span //= 4
+        span, pace = span // 4, pace * 4
     for part in range(size // 4 if span == 4 else 0):
         at = base + 4 * part * SLOT
         ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, SLOT)

@@ -7,6 +7,7 @@ from typing import cast
 from beambits.blocks import Block
 from beambits.blocks.contract.linear import Linear
 from beambits.blocks.contract.product import Product
+from beambits.flowgraphs.running.prefix import hides_prefix
 from beambits.flowgraphs.running.replay import Replay
 from beambits.flowgraphs.wiring import Port, Wiring
 
@@ -44,7 +45,8 @@ class Scheduler:
             # A block that trains must see its own input, so a fold can only begin with it.
             if self.fold and folds(blocks[name]) and name not in train:
                 before = feeds[name][0]
-                if before.block in runs and folds(blocks[before.block]) and readers[before] == 1:
+                held_back = blocks[name].input_streams[0].delay != self.wiring.stream(before).delay
+                if before.block in runs and folds(blocks[before.block]) and readers[before] == 1 and not held_back:
                     runs[name] = [*runs.pop(before.block), name]
         return [part for run in runs.values() for part in self._cut_at_narrowest(run)]
 
@@ -64,7 +66,8 @@ class Scheduler:
         if len(step) == 1:
             return self.actor(step[0])
         if tuple(step) not in self._products:
-            self._products[tuple(step)] = Product([cast(Linear, self.wiring.blocks[name]) for name in step])
+            members = [cast(Linear, self.wiring.blocks[name]) for name in step]
+            self._products[tuple(step)] = Product(members, cyclic=hides_prefix(self.wiring, step))
         return self._products[tuple(step)]
 
     def actor(self, name: str) -> Block | Replay:

@@ -1,0 +1,81 @@
+"""A matrix with memory, applied to a stream in one of three ways: tap by tap, by FFT, or carrier by carrier."""
+
+from typing import Protocol
+
+import numpy as np
+
+from beambits.blocks.contract.symbols import SymbolLayout
+from beambits.blocks.contract.tapped_line import convolve
+from beambits.blocks.filters.delay_line import DelayLine
+from beambits.core.arrays import Matrix, Planes
+from beambits.core.compiled.transforms import BlockFilter
+
+_FEW_TAPS = 4
+"""Up to this many, the sum itself is quicker than two FFTs."""
+
+
+def _remembered(line: DelayLine, x: Planes, start: int, count: int) -> Planes:
+    """The chunk behind the line's memory. Before a frame's first sample there are zeros."""
+    if not start:
+        line.clear()
+    return line.push(x[:, :, :count]) if line.memory else x
+
+
+class Convolution(Protocol):
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None: ...
+
+
+class TapByTap:
+    """y[t] = Σ taps[n] · x[t − lead − n], for chunks of any length."""
+
+    def __init__(self, taps: Matrix, lead: int) -> None:
+        self._taps, self._line = (
+            np.ascontiguousarray(taps, np.complex64),
+            DelayLine(taps.shape[2], lead + len(taps) - 1),
+        )
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        convolve(self._taps, _remembered(self._line, x, start, count), out, count)
+
+
+class OverlapSave:
+    """The same sum by FFT, for chunks that are whole multiples of `hop` samples."""
+
+    def __init__(self, taps: Matrix, lead: int, hop: int) -> None:
+        size = 1 << (hop + len(taps) - 2).bit_length()
+        self._filter = BlockFilter(np.fft.fft(taps, size, axis=0), np.arange(size - hop, size), 0, hop)
+        self._hop, self._line = hop, DelayLine(taps.shape[2], lead + size - hop)
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        self._filter.apply(_remembered(self._line, x, start, count), out, count // self._hop)
+
+
+class CarrierByCarrier:
+    """Multiplies each FFT bin of each OFDM symbol by its matrix, gives the symbol a new prefix, and delays it.
+
+    `spectrum` is (points, outputs, inputs) in the FFT's order.
+    """
+
+    def __init__(self, spectrum: Matrix, symbol: SymbolLayout, delay: int) -> None:
+        self._filter = BlockFilter(spectrum, np.arange(-symbol.prefix, symbol.points), symbol.prefix, symbol.length)
+        self._length, self._line = symbol.length, DelayLine(spectrum.shape[1], delay)
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        self._filter.apply(x, out, count // self._length)
+        if (delayed := _remembered(self._line, out, start, count)) is not out:
+            out[:, :, :count] = delayed[:, :, :count]
+
+
+def for_taps(taps: Matrix, symbol: SymbolLayout | None, delay: int, cyclic: bool) -> Convolution:
+    """The quickest way to apply `taps`, (L, outputs, inputs), whose tap number `delay` is the one on time.
+
+    `cyclic` says that every symbol arrives with a true prefix, and that nothing looks at the prefix afterwards. If
+    all taps then lie within the prefix, a product for each carrier gives the FFT window the same samples.
+    """
+    live = np.flatnonzero(taps.any(axis=(1, 2)))
+    lead, last = (int(live[0]), int(live[-1])) if len(live) else (0, 0)
+    if symbol is None or last - lead < _FEW_TAPS:
+        return TapByTap(taps[lead : last + 1], lead)
+    if cyclic and delay <= lead and last - delay <= min(symbol.prefix, symbol.points - 1):
+        return CarrierByCarrier(np.fft.fft(taps[delay : last + 1], symbol.points, axis=0), symbol, delay)
+    return OverlapSave(taps[lead : last + 1], lead, symbol.length)

@@ -1,0 +1,28 @@
+"""How the OFDM symbols of a stream lie in time."""
+
+from typing import NamedTuple
+
+from beambits.blocks.contract.streams import Stream
+
+
+class SymbolLayout(NamedTuple):
+    """In the stream's own samples, so oversampling is included."""
+
+    points: int
+    """The length of the FFT."""
+    prefix: int
+
+    @property
+    def length(self) -> int:
+        return self.prefix + self.points
+
+
+def symbol_layout(stream: Stream) -> SymbolLayout | None:
+    """None unless the stream holds OFDM symbols of a whole number of samples."""
+    if stream.carriers is None:
+        return None
+    points = stream.oversampling * len(stream.carriers.used)
+    prefix = points * stream.carriers.prefix / stream.carriers.size
+    if points.denominator > 1 or prefix.denominator > 1:
+        return None
+    return SymbolLayout(int(points), int(prefix))
