@@ -16,6 +16,10 @@ class Unit(NamedTuple):
     wording: str
     exponents: Mapping[str, int]
 
+    @property
+    def base(self) -> str:
+        return next(iter(self.exponents))
+
     def exponent(self, spelling: str) -> int | None:
         """Case is overlooked, except where it could turn milli into mega."""
         if spelling in self.exponents:
@@ -51,11 +55,8 @@ BY_SUFFIX = {"_db": DECIBELS, "_dbm": DBM, "_deg": DEGREES, "_hz": HERTZ}
 """A parameter whose name ends like this takes the unit, whatever its type."""
 
 
-def in_base_unit(value: object) -> object:
-    """The number behind text in any known unit, for a table's axis. Anything else is passed on as it is."""
-    for unit in (DECIBELS, DBM, DEGREES, SAMPLES_PER_SECOND, SECONDS, WATTS, JOULES):
-        try:
-            return unit.read(value)
-        except ValueError:
-            continue
-    return value
+def unit_of(value: object) -> Unit | None:
+    """The unit of text such as `30 ns`, if it has a known one."""
+    match = _QUANTITY.fullmatch(value.replace("−", "-")) if isinstance(value, str) else None
+    known = (DECIBELS, DBM, DEGREES, SAMPLES_PER_SECOND, SECONDS, WATTS, JOULES)
+    return next((unit for unit in known if match and unit.exponent(match[2]) is not None), None)

@@ -1,54 +1,83 @@
-"""Names and units of what tables and plots show."""
+"""Names and units of what tables and plots show: a study's axes, and its declared measurements."""
 
-_RATE, _EFFICIENCY = "bit/s/Hz", "bit/Hz/J"
+from collections.abc import Mapping
+from typing import NamedTuple
 
-METRICS = {
-    "rate": ("Rate, measured", _RATE),
-    "bussgang_rate": ("Rate, Bussgang model", _RATE),
-    "aqnm_rate": ("Rate, AQNM model", _RATE),
-    "paper_rate": ("Rate, paper's model", _RATE),
-    "net_rate": ("Rate, net of training", _RATE),
-    "bussgang_error": ("Bussgang model's rate error", "%"),
-    "aqnm_error": ("AQNM's rate error", "%"),
-    "paper_error": ("Paper model's rate error", "%"),
-    "ber": ("BER", ""),
-    "ser": ("SER", ""),
-    "evm_db": ("EVM", "dB"),
-    "estimation_nmse_db": ("Channel estimate NMSE", "dB"),
-    "radiated_power": ("Radiated power", "W"),
-    "power": ("Power drawn", "W"),
-    "tx_power": ("Transmitter power", "W"),
-    "rx_power": ("Receiver power", "W"),
-    "energy_efficiency": ("EE, measured", _EFFICIENCY),
-    "paper_energy_efficiency": ("EE, paper's model", _EFFICIENCY),
-    "net_energy_efficiency": ("EE, net of training", _EFFICIENCY),
-    "dac_bits": ("Mean DAC bits", ""),
-    "adc_bits": ("Mean ADC bits", ""),
-    "streams_on": ("Streams in use", ""),
-    "training_samples": ("Training per frame", "samples"),
-    "mean_correlation": ("Distortion correlation", ""),
-    "mean_input_correlation": ("Input correlation", ""),
-    "snr_db": ("SNR", "dB"),
-    "bits": ("Bits", ""),
-    "streams": ("Streams", ""),
-    "tx_antennas": ("Transmit antennas", ""),
-    "rx_antennas": ("Receive antennas", ""),
-    "tx_chains": ("Transmit RF chains", ""),
-    "rx_chains": ("Receive RF chains", ""),
-    "gamma_tx": ("Transmit power weight γT", ""),
-    "gamma_rx": ("Receive power weight γR", ""),
-    "iterations": ("ADMM iterations", ""),
+from beambits.core.units import BY_SUFFIX
+from beambits.flowgraphs.results.declarations import Declarations
+from beambits.flowgraphs.results.standard import STANDARD
+
+
+class Heading(NamedTuple):
+    """What a column of a study's table holds."""
+
+    name: str
+    unit: str = ""
+    pooling: str = ""
+    """Empty for an axis."""
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+_AXES = {
+    "solver": Heading("Solver"),
+    "modulation": Heading("Modulation"),
+    "snr_db": Heading("SNR", "dB"),
+    "bits": Heading("Bits"),
+    "dac_bits": Heading("DAC bits"),
+    "adc_bits": Heading("ADC bits"),
+    "streams": Heading("Streams"),
+    "users": Heading("Users"),
+    "antennas": Heading("Antennas"),
+    "tx_antennas": Heading("Transmit antennas"),
+    "rx_antennas": Heading("Receive antennas"),
+    "tx_chains": Heading("Transmit RF chains"),
+    "rx_chains": Heading("Receive RF chains"),
+    "carriers": Heading("Carriers"),
+    "oversampling": Heading("Oversampling"),
+    "bandwidth": Heading("Bandwidth", "Hz"),
+    "delay_spread": Heading("Delay spread", "s"),
+    "gamma_tx": Heading("Transmit power weight γT"),
+    "gamma_rx": Heading("Receive power weight γR"),
+    "iterations": Heading("ADMM iterations"),
 }
 
 
-def name_and_unit(column: str) -> tuple[str, str]:
+def axis_heading(column: str) -> Heading:
     block, _, key = column.rpartition(".")
-    if key not in METRICS:
-        return column, "dB" if column.endswith("_db") else ""
-    name, unit = METRICS[key]
-    return name if block.partition(".")[0] in ("", "training", "solver") else f"{name}, {block}", unit
+    if key not in _AXES:
+        unit = BY_SUFFIX.get(key[key.rfind("_") :])
+        return Heading(column, unit.base if unit else "")
+    name, unit_name, _ = _AXES[key]
+    return Heading(name if block.partition(".")[0] in ("", "training", "solver") else f"{name}, {block}", unit_name)
+
+
+def measurement_heading(column: str, declared: Declarations) -> Heading:
+    stem = column.removeprefix("measured_").removesuffix("_diff")
+    found = declared.column(stem)
+    if not found.declared:
+        return Heading(column, found.unit, "mean")
+    gain = ", less the first solver's" * column.endswith("_diff")
+    return Heading(found.label + gain, found.unit, found.measurement.pooling)
+
+
+def heading(column: str, attributes: Mapping[str, object]) -> Heading:
+    """The heading of a column, from a table's `attrs`."""
+    axes, own = attributes.get("axes"), attributes.get("headings")
+    if isinstance(own, Mapping) and column in own:
+        return Heading(*own[column])
+    measured = Declarations().column(column).declared and column.rpartition(".")[2] not in ("bits", "modulation")
+    is_axis = column in axes if isinstance(axes, list) else not measured
+    return axis_heading(column) if is_axis else measurement_heading(column, Declarations())
+
+
+def name_and_unit(column: str) -> tuple[str, str]:
+    return heading(column, {})[:2]
 
 
 def label(column: str) -> str:
-    name, unit = name_and_unit(column)
-    return f"{name} ({unit})" if unit else name
+    return str(heading(column, {}))
+
+
+METRICS = {name: name_and_unit(name) for name in (m.name + "_db" * m.decibels for m in STANDARD)}

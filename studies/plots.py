@@ -1,206 +1,141 @@
-"""Plots of result tables, as PNG and PDF."""
+"""Plots of a study's table."""
 
-import math
 import re
-import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from beambits.core.errors import BeambitsWarning, unknown
-from beambits.core.files import replacing
-from beambits.studies.labels import label, name_and_unit
-from beambits.studies.study import Plot, Study
+from beambits.core.errors import BeambitsWarning, InputError, unknown
+from beambits.flowgraphs.pictures.style import canvas, literal, save
+from beambits.studies.curves import add_legend, draw, entry, idle_axes
+from beambits.studies.labels import heading
+from beambits.studies.study import Plot, Study, idle_warning
 
-COLOURS = (
-    "#D55E00",
-    "#0072B2",
-    "#56B4E9",
-    "#000000",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#7F7F7F",
-    "#6A3D9A",
-    "#8C510A",
-)
-"""Okabe and Ito's colours, which most colour-blind readers can tell apart, and three more."""
-
-_MARKERS, _DASHES = "osD^PXp<>*", ("-", "--", ":", "-.")
-_PANEL_LETTERS = 36
-_BOUND = "No errors: upper bound"
-_STYLE = {
-    "font.size": 9,
-    "axes.titlesize": 9.5,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": "0.9",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "lines.linewidth": 1.3,
-    "lines.markersize": 4,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-}
+__all__ = ["add_legend", "draw", "figure", "literal", "plot_study", "plot_sweep"]
 
 
-def literal(text: object) -> str:
-    """Matplotlib would read dollars as mathematics, and leave out a legend entry that begins with `_`."""
-    return re.sub(r"^_", "\u200b_", str(text).replace("$", r"\$"))
+def panel_size(rows: int, columns: int) -> tuple[float, float]:
+    """Inches for a grid of panels."""
+    return max(3.7 * columns, 5.4), 2.7 * rows + (1.2 if rows == columns == 1 else 0.8)
 
 
 @contextmanager
-def figure(stem: Path, rows: int, columns: int, formats: Sequence[str] = ("png", "pdf")) -> Iterator[Any]:
+def figure(stem: Path, rows: int, columns: int, formats: Sequence[str] = ("png", "pdf")) -> Iterator[Figure]:
     """A figure that is saved on leaving. It touches neither pyplot nor the user's settings."""
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
-
-    with rc_context(_STYLE):  # type: ignore[arg-type]
-        drawing = Figure(figsize=(max(3.7 * columns, 4.8), 2.7 * rows + 0.8), layout="constrained")
+    with canvas(*panel_size(rows, columns)) as drawing:
         yield drawing
-        for kind in formats:
-            with replacing(stem.with_name(f"{stem.name}.{kind}")) as file:
-                drawing.savefig(file, format=kind, dpi=160, metadata={"CreationDate": None} if kind == "pdf" else None)
+    save(drawing, stem, formats)
 
 
-def add_legend(drawing: Any) -> None:
-    entries = {
-        name: handle for axes in drawing.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    if entries:
-        entries = dict(sorted(entries.items(), key=lambda entry: entry[0] == _BOUND))
-        fitting = max(1, int(drawing.get_figwidth() / (0.65 + 0.068 * max(map(len, entries)))))
-        columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
-        drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
-
-
-def draw(
-    axes: Any,
-    results: Any,
-    x: str,
-    y: str,
-    lines: Sequence[str],
+def plot_sweep(
+    table: pd.DataFrame,
+    x: str | None = None,
+    y: str | Sequence[str] | None = None,
+    *,
+    panels: str | None = None,
+    along: str | None = None,
     log_x: bool = False,
-    order: Sequence[Any] = (),
-) -> None:
-    """`y` against `x` with its 95 % intervals. The first of `lines` picks the colour, the others the dashes.
+) -> Figure:
+    """Plot the table that `sweep` or `read_results` returned, or some of its rows, with 95 % intervals.
 
-    `order` fixes the colours, so that several figures agree.
+    `y` names one or more measurements, by default EE, rate and BER. `x` is an axis of the study, by default
+    the longest, or a measurement: `plot_sweep(table, "rate", "energy_efficiency")`. Each curve then runs
+    `along` an axis, again by default the longest. `panels` names an axis that gets a panel for each value.
+    The other axes make the curves. Where one of them has no effect on a solver, that solver gets one curve
+    or one marked point, and a warning says so.
     """
-    from matplotlib.ticker import MaxNLocator
-
-    errors = y.rpartition(".")[2] in ("ber", "ser")
-    floor = axes.get_ylim()[0] if axes.get_yscale() == "log" else 0.1  # Panels may share the axis.
-    numeric = results[x].dtype.kind in "iuf"
-    names = list(dict.fromkeys(results[x]))
-    hues, dashes = list(order), list[Any]()
-    for values, rows in results.groupby(list(lines), sort=False) if lines else [((), results)]:
-        for seen, value in ((hues, values[0] if values else None), (dashes, values[1:])):
-            seen += [] if value in seen else [value]
-        hue = hues.index(values[0] if values else None) % len(COLOURS)
-        rows = rows.sort_values(x) if numeric else rows
-        at = rows[x].to_numpy(float) if numeric else np.array([names.index(name) for name in rows[x]], float)
-        mean, low, high = (rows.get(y + end, rows[y]).to_numpy(float) for end in ("", "_low", "_high"))
-        style = {
-            "color": COLOURS[hue],
-            "marker": _MARKERS[hue],
-            "linestyle": _DASHES[dashes.index(values[1:]) % 4],
-        }
-        name = ", ".join(_entry(axis, value) for axis, value in zip(lines, values, strict=True))
-        if numeric and len(at) > 1:
-            axes.plot(at, mean, label=literal(name), zorder=3 - hue / 100, **style)
-            axes.fill_between(at, low, high, where=np.isfinite(mean), color=COLOURS[hue], alpha=0.15, linewidth=0)
-        else:
-            axes.errorbar(
-                at,
-                mean,
-                abs(np.array([low, high]) - mean),
-                label=literal(name),
-                capsize=3,
-                **style | {"linestyle": ""},
-            )
-        if errors and (bounds := np.isnan(mean) & (high > 0)).any():
-            axes.plot(at[bounds], high[bounds], "v", color=COLOURS[hue], markerfacecolor="none", markersize=6)
-            axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=6, label=_BOUND)
-    axes.set(xlabel=literal(label(x)), ylabel=literal(label(y)))
-    if errors:
-        axes.set_yscale("log")
-        drawn = results[y].fillna(results[f"{y}_high"])
-        axes.set_ylim(min(drawn.min() / 3, floor) if drawn.min() > 0 else floor, 1)
-    if not numeric:
-        _name_ticks(axes, [str(name) for name in names])
-        axes.set_xlim(-0.5, len(names) - 0.5)
-    elif log_x:
-        axes.set_xscale("log")
-    elif results[x].dtype.kind != "f":
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    drawing = _plot(table, x, y, panels, along, log_x)
+    for solver, axes in idle_axes(table, _varying(table)).items():
+        for axis in axes:
+            warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)
+    return drawing
 
 
-def _name_ticks(axes: Any, names: list[str]) -> None:
-    """Level and wrapped where each word fits its share of a panel, else slanted."""
-    room = _PANEL_LETTERS // len(names)
-    if all(len(word) <= room for name in names for word in name.split()):
-        axes.set_xticks(range(len(names)), [literal(textwrap.fill(name, room)) for name in names])
-    else:
-        axes.set_xticks(range(len(names)), map(literal, names), rotation=40, ha="right", rotation_mode="anchor")
+def _varying(table: pd.DataFrame) -> list[str]:
+    return [axis for axis in table.attrs["axes"] if axis in table and table[axis].nunique() > 1]
 
 
-def _entry(axis: str, value: Any) -> str:
-    name, unit = name_and_unit(axis)
-    return value if isinstance(value, str) else f"{name}: {value} {unit}".strip()
+def _longest(table: pd.DataFrame, axes: Sequence[str]) -> str | None:
+    """The axis with the most numbers on it, or else with the most values."""
+    numbers = {axis: pd.to_numeric(table[axis], errors="coerce").nunique() for axis in axes}
+    return max(axes, key=lambda axis: (numbers[axis], table[axis].nunique()), default=None)
 
 
-def plot_study(study: Study, results: Any, folder: Path) -> None:
-    varying = [axis for axis in study.axes if results[axis].nunique() > 1]
-    for number, plot in enumerate(
-        _default_plots(results, varying or study.axes) if study.file.plots is None else study.file.plots
-    ):
-        metrics = [plot.y] if isinstance(plot.y, str) else plot.y
-        if missing := [name for name in metrics if name not in results or results[name].dtype.kind not in "iuf"]:
-            message = f"plot {number + 1} is left out: {unknown('column', missing[0], results.select_dtypes('number'))}"
-            if missing[0] in ("ber", "ser"):
-                message = f"plot {number + 1} is left out: no point has a BER; Gaussian symbols carry no bits"
-            warnings.warn(message, BeambitsWarning, stacklevel=2)
+def _headline(table: pd.DataFrame) -> list[str]:
+    return [y for y in ("energy_efficiency", "rate", "ber") if y in table and y not in table.attrs["axes"]]
+
+
+def _check(table: pd.DataFrame, columns: Sequence[str], axes: Sequence[str | None]) -> None:
+    numeric = list(table.select_dtypes("number"))
+    for name in (name for name in columns if name not in numeric):
+        if name in ("ber", "ser"):
+            raise InputError("no point has a BER; Gaussian symbols carry no bits")
+        raise InputError(unknown("column", name, (c for c in numeric if not c.endswith(("_low", "_high")))))
+    for name in (name for name in axes if name not in (None, *table.attrs["axes"])):
+        raise InputError(unknown("axis", name, table.attrs["axes"]))
+
+
+def _plot(
+    table: pd.DataFrame,
+    x: str | None,
+    y: str | Sequence[str] | None,
+    panels: str | None,
+    along: str | None,
+    log_x: bool,
+) -> Figure:
+    if not isinstance(table, pd.DataFrame) or "axes" not in table.attrs or table.empty:
+        raise InputError("plot_sweep takes the table that sweep or read_results returned, or some of its rows")
+    varying = _varying(table)
+    x = x or _longest(table, [axis for axis in varying or table.attrs["axes"] if axis != panels])
+    metrics = [y] if isinstance(y, str) else list(y or (name for name in _headline(table) if name != x))
+    if x is None or not metrics:
+        raise InputError("this table has nothing to plot by default; name x and y")
+    measured = x not in table.attrs["axes"]
+    _check(table, [*metrics, *[x] * measured], (panels, along))
+    if along and not measured:
+        raise InputError(f"along is for a measurement on the x axis, and {x} is an axis of the study")
+    if measured:
+        along = along or _longest(table, [axis for axis in varying if axis not in ("solver", panels)])
+    lines = sorted((axis for axis in varying if axis not in (x, along, panels)), key=lambda axis: axis != "solver")
+    parts = list(table.groupby(panels, sort=False)) if panels else [(None, table)]
+    cells = [(metric, *part) for metric in metrics for part in parts]
+    across = len(parts) if panels else 2 if len(cells) == 4 else len(cells)
+    columns = -(-across // -(-across // 5))
+    rows = -(-len(cells) // columns)
+    with canvas(*panel_size(rows, columns)) as drawing:
+        first: dict[str, Axes] = {}
+        for place, (metric, value, part) in enumerate(cells, 1):
+            axes = drawing.add_subplot(rows, columns, place, sharey=first.get(metric))
+            first.setdefault(metric, axes)
+            draw(axes, part, x, metric, lines, log_x, along=along, whole=table)
+            axes.set_title(literal(entry(table, panels, value)) if panels else "")
+        add_legend(drawing, literal(f"Beside the points: {heading(along, table.attrs)}") if along else None)
+    return drawing
+
+
+def plot_study(study: Study, results: pd.DataFrame, folder: Path, keep: bool = False) -> None:
+    """Save the study's plots as PNG and PDF. With `keep`, those that are there already stay."""
+    for number, plot in enumerate(_default_plots(results) if study.file.plots is None else study.file.plots, 1):
+        name = plot.name or re.sub(r"[^\w-]", "_", f"{number}-{plot.y if isinstance(plot.y, str) else plot.y[0]}")
+        if keep and (folder / f"{name}.png").exists():
             continue
-        lines = sorted(
-            (axis for axis in varying if axis not in (plot.x, plot.panels)), key=lambda axis: axis != "solver"
-        )
-        panels = list(results.groupby(plot.panels, sort=False)) if plot.panels else [(None, results)]
-        cells = [(y, *panel) for y in metrics for panel in panels]
-        columns = min(len(panels) if plot.panels else 2 if len(cells) == 4 else len(cells), 5)
-        with figure(
-            folder / (plot.name or re.sub(r"[^\w-]", "_", f"{number + 1}-{metrics[0]}")),
-            -(-len(cells) // columns),
-            columns,
-        ) as drawing:
-            first: dict[str, Any] = {}
-            for place, (y, value, rows) in enumerate(cells, 1):
-                axes = drawing.add_subplot(-(-len(cells) // columns), columns, place, sharey=first.get(y))
-                first.setdefault(y, axes)
-                draw(
-                    axes,
-                    rows,
-                    plot.x,
-                    y,
-                    lines,
-                    plot.log_x,
-                    list(dict.fromkeys(results[lines[0]])) if lines else (),
-                )
-                axes.set_title(literal(_entry(plot.panels, value)) if plot.panels else "")
-            add_legend(drawing)
+        try:
+            save(_plot(results, plot.x, plot.y, plot.panels, plot.along, plot.log_x), folder / name)
+        except InputError as error:
+            warnings.warn(f"plot {number} is left out: {error}", BeambitsWarning, stacklevel=2)
 
 
-def _default_plots(results: Any, axes: list[str]) -> list[Plot]:
+def _default_plots(results: pd.DataFrame) -> list[Plot]:
     """Each headline figure against the longest numeric axis, with a panel for each value of one more."""
-    if not axes:
+    axes = _varying(results) or results.attrs["axes"]
+    if not (x := _longest(results, axes)):
         return []
-    x = max(axes, key=lambda axis: (results[axis].dtype.kind in "iuf", results[axis].nunique()))
     others = [axis for axis in axes if axis not in (x, "solver") and results[axis].nunique() <= 10]
     panels = others[0] if others and len(axes) > 2 else None
     spread = results[x].dtype.kind in "iuf" and results[x].min() > 0 and results[x].max() >= 100 * results[x].min()
-    wanted = [y for y in ("energy_efficiency", "rate", "ber") if y in results and y not in axes]
-    return [Plot(x=x, y=y, panels=panels, log_x=spread, name=y) for y in wanted]
+    return [Plot(x=x, y=y, panels=panels, log_x=bool(spread), name=y) for y in _headline(results)]

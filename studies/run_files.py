@@ -9,9 +9,10 @@ import numpy as np
 from beambits.core.files import replacing
 from beambits.core.tables import write_csv
 from beambits.flowgraphs import Result
+from beambits.flowgraphs.pictures.style import COLOURS, literal
 from beambits.solver.rates.models import MODELS
 from beambits.studies.labels import label
-from beambits.studies.plots import COLOURS, figure, literal
+from beambits.studies.plots import figure
 
 _STREAMS = 5
 

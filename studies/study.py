@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -11,18 +10,20 @@ from pydantic import Field
 
 from beambits.core.errors import InputError, unknown
 from beambits.core.parameters import Positive
-from beambits.core.validation import Real, Settings, Whole, brief, validate
+from beambits.core.validation import Settings, Whole, brief, matching, validate
 from beambits.flowgraphs import Flowgraph
 from beambits.flowgraphs.files import loader, saving
 from beambits.flowgraphs.files.document import Document, Key, read_yaml
 from beambits.flowgraphs.files.plugins import load_installed
 from beambits.flowgraphs.files.template import Template, address
+from beambits.flowgraphs.results.declarations import Declarations
+from beambits.flowgraphs.results.standard import STANDARD
 from beambits.flowgraphs.settings import Count, Name, Seed
 from beambits.solver import solver_names
 from beambits.solver.registry import canonical, option_names
+from beambits.studies.grid import MAX_POINTS, Cell, axis_values, cells
 
 FORMAT = 1
-MAX_POINTS = 10_000
 BUNDLED = Path(__file__).parent / "bundled"
 
 _SECTIONS = (
@@ -50,16 +51,11 @@ class Stop(Settings):
 
 class Plot(Settings):
     x: str
-    y: str | list[str]
+    y: str | Annotated[list[str], Field(min_length=1)]
     panels: str | None = None
+    along: str | None = None
     log_x: bool = False
-    name: Annotated[Name, Field(pattern=r"^\w[\w .+-]*$")] | None = None
-
-
-class _Range(Settings):
-    first: Real = Field(alias="from")
-    to: Real
-    step: Real = 1
+    name: Annotated[Name, matching(r"\w[\w .+-]*", "a file name of letters, digits, spaces and . + - _")] | None = None
 
 
 class _File(Settings):
@@ -76,7 +72,7 @@ class _File(Settings):
 
 
 class Point(NamedTuple):
-    labels: dict[str, Any]
+    labels: dict[str, Cell]
     """Its cell in each axis column of the table."""
     settings: dict[str, Any]
 
@@ -162,9 +158,9 @@ class Study:
                 f"{math.prod(map(len, axes)):,} points are more than the limit of {MAX_POINTS:,}", ("grid",)
             )
         self.axes = [column for axis in axes for column in axis[0].labels]
-        for cells in itertools.product(*axes):
-            labels = {name: value for cell in cells for name, value in cell.labels.items()}
-            yield Point(labels, self.file.variables | {k: v for cell in cells for k, v in cell.settings.items()})
+        for parts in itertools.product(*axes):
+            labels = {name: value for part in parts for name, value in part.labels.items()}
+            yield Point(labels, self.file.variables | {k: v for part in parts for k, v in part.settings.items()})
 
     def _axis(self, heading: str, values: Any) -> list[Point]:
         """`a, b: [...]` moves several settings together, to one value or to a list of one each."""
@@ -172,24 +168,27 @@ class Study:
         for name in names:
             self._claim(name, key)
         try:
-            values = _count(validate(_Range, values)) if isinstance(values, dict) else values
+            values = axis_values(values)
         except InputError as error:
             raise error.under(*key, label=heading) from None
-        if not isinstance(values, list) or not values:
-            raise InputError(f"{heading} needs a list of values or {{from, to, step}}, not {brief(values)}", key)
-        cells, seen = [], set()
+        rows = []
         for number, value in enumerate(values):
             each = len(names) > 1 and isinstance(value, list)
             if each and len(value) != len(names):
                 raise InputError(f"{heading} needs {len(names)} values in each entry", (*key, number))
-            if repr(value) in seen or (isinstance(value, float) and not math.isfinite(value)):
-                cause = "twice" if repr(value) in seen else "which is not a finite number"
-                raise InputError(f"{heading} lists {brief(value)} {cause}", (*key, number))
-            seen.add(repr(value))
-            settings = dict(zip(names, value if each else [value] * len(names), strict=True))
-            shown = settings if isinstance(values[0], list) else {names[0]: value}
-            cells.append(Point({k: v if isinstance(v, int | float) else str(v) for k, v in shown.items()}, settings))
-        return cells
+            if isinstance(value, float) and not math.isfinite(value):
+                raise InputError(f"{heading} lists {brief(value)} which is not a finite number", (*key, number))
+            rows.append(value if each else [value] * len(names))
+        shown = names if isinstance(values[0], list) else names[:1]
+        columns = [cells(column, self.home) for column in zip(*rows, strict=True)]
+        points, seen = [], set()
+        for number, (row, labels) in enumerate(zip(rows, zip(*columns, strict=True), strict=True)):
+            if labels in seen:
+                raise InputError(f"{heading} lists {brief(values[number])} twice", (*key, number))
+            seen.add(labels)
+            labels = labels if len(shown) > 1 or len(set(labels)) == 1 else (str(list(labels)),)
+            points.append(Point(dict(zip(shown, labels, strict=False)), dict(zip(names, row, strict=True))))
+        return points
 
     def _solvers(self, given: Any) -> list[Point]:
         """Names, or `label: {solver: name, setting: value}`; a setting that is no variable is an option."""
@@ -202,7 +201,7 @@ class Study:
             key: Key = ("solvers", place) if isinstance(given, list) else ("solvers",)
             named = item if isinstance(item, dict) else {str(item): {}}
             entries += [((*key, label), label, entry) for label, entry in named.items()]
-        cells: list[Point] = []
+        points: list[Point] = []
         for key, label, entry in entries:
             if not isinstance(entry, dict | None):
                 raise InputError(f"{label} needs settings such as {{solver: uniform, bits: 8}}", key)
@@ -210,7 +209,7 @@ class Study:
             name = canonical(options.pop("solver", label))
             if name not in solver_names():
                 raise InputError(unknown("solver", name, solver_names()), key)
-            if any(cell.labels["solver"] == label for cell in cells):
+            if any(point.labels["solver"] == label for point in points):
                 raise InputError(f"solvers lists {label!r} twice", key)
             settings = {"training.solver": name}
             for option, value in options.items():
@@ -218,14 +217,19 @@ class Study:
                 path = option if option in self._variables and option not in option_names(name) else path
                 self._claim(path, (*key, option))
                 settings[path] = value
-            cells.append(Point({"solver": label}, settings))
-        return cells
+            points.append(Point({"solver": label}, settings))
+        return points
 
     def _check_plots(self) -> None:
         for number, plot in enumerate(self.file.plots or ()):
-            for role in ("x", "panels"):
+            for role in ("panels", "along"):
                 if getattr(plot, role) not in (None, *self.axes):
                     raise InputError(unknown("axis", getattr(plot, role), self.axes), ("plots", number, role))
+            # What a block measures is known only once it has run, so a name with a dot passes for now.
+            known = plot.x in self.axes or Declarations().column(plot.x.removesuffix("_diff")).declared
+            if not known and "." not in plot.x:
+                names = [*self.axes, *(m.name + "_db" * m.decibels for m in STANDARD if not m.per)]
+                raise InputError(unknown("axis or measurement", plot.x, names), ("plots", number, "x"))
 
     def resolved(self) -> dict[str, Any]:
         """The study with its flowgraph inside, so that it stands alone."""
@@ -239,12 +243,10 @@ class Study:
         }
 
 
-def _count(span: _Range) -> list[float] | list[int]:
-    first, last, step = (Decimal(repr(x)) for x in (span.first, span.to, span.step))
-    if not step or (last - first) / step < 0 or (last - first) / step >= MAX_POINTS:
-        raise InputError(f"step should lead from {span.first:g} to {span.to:g} in fewer than {MAX_POINTS:,} steps")
-    values = [float(first + n * step) for n in range(int((last - first) / step) + 1)]
-    return [int(value) for value in values] if all(value.is_integer() for value in values) else values
+def idle_warning(axis: str, solver: object) -> str:
+    if solver is None:
+        return f"{axis} changes nothing in this study"
+    return f"{axis} has no effect on solver {solver}, so its points are the same and plots draw them once"
 
 
 def _plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ from beambits.flowgraphs.files.saving import versions
 from beambits.studies import store, tables
 from beambits.studies.executors import executor
 from beambits.studies.jobs import Job, fingerprint, plan
-from beambits.studies.study import Study
+from beambits.studies.study import Study, idle_warning
 from beambits.studies.tally import Tally
 
 if TYPE_CHECKING:
@@ -118,13 +118,25 @@ def _plan(study: Study) -> list[Job | str]:
             (key for name, key in study.origins.items() if f"the setting {name})" in jobs[0]), ("flowgraph",)
         )
         raise study.document.locate(InputError(f"no point can run: {jobs[0]}", culprit))
-    for axis in study.axes:
-        links: dict[str, set[Any]] = {}
-        for point, job in zip(study.points, jobs, strict=True):
-            links.setdefault(repr({**point.labels, axis: None}), set()).add(job if isinstance(job, str) else job.key)
-        if len(links) < len(jobs) and all(len(keys) == 1 for keys in links.values()):
-            warnings.warn(f"{axis} changes nothing in this study", BeambitsWarning, stacklevel=2)
+    _warn_of_idle_axes(study, jobs)
     return jobs
+
+
+def _warn_of_idle_axes(study: Study, jobs: list[Job | str]) -> None:
+    """An axis is idle for a solver if moving along it never leads to another link."""
+    for axis in study.axes:
+        links: dict[object, dict[str, list[str]]] = {}
+        for point, job in zip(study.points, jobs, strict=True):
+            if isinstance(job, Job):
+                rows = links.setdefault(None if axis == "solver" else point.labels.get("solver"), {})
+                rows.setdefault(repr({**point.labels, axis: None}), []).append(job.key)
+        idle = [
+            solver
+            for solver, rows in links.items()
+            if any(len(keys) > 1 for keys in rows.values()) and all(len(set(keys)) == 1 for keys in rows.values())
+        ]
+        for solver in [None] if len(idle) == len(links) else idle:
+            warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)
 
 
 def _identity(study: Study, jobs: list[Job | str]) -> str:

@@ -1,0 +1,208 @@
+"""One panel of a sweep's plot: its rows sorted into curves, each with a look of its own."""
+
+import math
+import textwrap
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from beambits.flowgraphs.pictures.style import COLOURS, DASHES, literal
+from beambits.studies.labels import heading
+
+_MARKERS = "osD^PXp<>h"
+_PANEL_LETTERS = 36
+_BOUND = "No errors: upper bound"
+_NAMED_POINTS = 18
+"""With more points than this in a panel, only the ends of each curve are named."""
+
+
+class Curve(NamedTuple):
+    """The rows of one legend entry."""
+
+    name: str
+    rows: pd.DataFrame
+    style: dict[str, Any]
+
+
+def figures_of(results: pd.DataFrame) -> list[str]:
+    """The columns that are equal between two points that came to the same link."""
+    axes = results.attrs.get("axes", ())
+    return [name for name in results.select_dtypes("number") if name not in axes and "_diff" not in name]
+
+
+def idle_axes(results: pd.DataFrame, axes: Sequence[str]) -> dict[Hashable, list[str]]:
+    """For each solver, or for None if there are none, the axes whose values all give the same figures."""
+    figures, idle = figures_of(results), dict[Hashable, list[str]]()
+    ran = results[results["frames"] > 0] if "frames" in results else results
+    for solver, rows in ran.groupby("solver", sort=False) if "solver" in ran else [(None, ran)]:
+        for axis in (axis for axis in axes if axis != "solver" and rows[axis].nunique() > 1):
+            others = [other for other in results.attrs.get("axes", ()) if other != axis]
+            settings = len(rows.drop_duplicates(others)) if others else 1
+            if figures and settings < len(rows) and len(rows.drop_duplicates(others + figures)) == settings:
+                idle.setdefault(solver, []).append(axis)
+    return idle
+
+
+def curves_of(results: pd.DataFrame, whole: pd.DataFrame, lines: Sequence[str], order: Sequence[Any]) -> list[Curve]:
+    """The first of `lines` picks the colour and the others the dashes and markers, alike in all of `whole`."""
+    if not lines:
+        return [Curve("", results, {"color": COLOURS[0], "marker": "o", "linestyle": "-"})]
+    hues = list(dict.fromkeys([*order, *whole[lines[0]]]))
+    variants = list(dict.fromkeys(whole[list(lines[1:])].itertuples(index=False, name=None))) or [()]
+    idle, curves = idle_axes(whole, lines), dict[str, Curve]()
+    for values, rows in results.groupby(list(lines), sort=False):
+        unused = idle.get(rows["solver"].iloc[0] if "solver" in rows else None, [])
+        named = (entry(whole, axis, value) for axis, value in zip(lines, values, strict=True) if axis not in unused)
+        hue, variant = hues.index(values[0]), variants.index(values[1:])
+        if len(variants) > 1:
+            marker, dashes = variant + hue // len(COLOURS) * len(variants), variant
+        else:
+            marker, dashes = hue, hue // 4 if len(hues) > 6 else 0
+        style = {
+            "color": COLOURS[hue % len(COLOURS)],
+            "marker": _MARKERS[marker % len(_MARKERS)],
+            "linestyle": DASHES[dashes % len(DASHES)],
+            "markerfacecolor": "white" if dashes % 2 else None,
+            "zorder": 3 - hue / 100,
+        }
+        name = ", ".join(named)
+        curves.setdefault(name, Curve(name, rows, style))
+    return list(curves.values())
+
+
+def entry(results: pd.DataFrame, axis: str, value: object) -> str:
+    """An axis's value in a legend or a title. A word that says what it is stands alone."""
+    name, unit, _ = heading(axis, results.attrs)
+    if isinstance(value, str) and not any(_is_number(other) or other[:1] == "[" for other in results[axis]):
+        return value
+    return f"{name}: {_short(value)} {unit}".strip()
+
+
+def _short(value: object) -> str:
+    return f"{value:.8g}" if isinstance(value, float) else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except ValueError:
+        return False
+
+
+def draw(
+    axes: Axes,
+    results: pd.DataFrame,
+    x: str,
+    y: str,
+    lines: Sequence[str],
+    log_x: bool = False,
+    order: Sequence[Any] = (),
+    *,
+    along: str | None = None,
+    whole: pd.DataFrame | None = None,
+) -> None:
+    """`y` against `x` with its 95 % intervals, and a curve for each combination of the axes in `lines`.
+
+    `order` fixes the colours, so that several figures agree. If `x` is measured too, each curve runs `along`
+    that axis. `whole` is the table that `results` is a panel of.
+    """
+    whole = results if whole is None else whole
+    across, up = heading(x, whole.attrs), heading(y, whole.attrs)
+    floor = axes.get_ylim()[0] if axes.get_yscale() == "log" else 0.1  # Panels may share the axis.
+    numeric, names = results[x].dtype.kind in "iuf", list(dict.fromkeys(results[x]))
+    curves = curves_of(results, whole, lines, order)
+    for curve in curves:
+        if across.pooling:
+            at = _trade_off(axes, curve, x, y, along, name_all=len(results) <= _NAMED_POINTS)
+        else:
+            curve = curve._replace(rows=curve.rows.sort_values(x)) if numeric else curve
+            at = np.array(curve.rows[x] if numeric else [names.index(name) for name in curve.rows[x]], float)
+            joined = len(at) > 1 and any(map(_is_number, names))
+            # Points that share a place on the axis step aside, so that their bars can be told apart.
+            if not numeric and not joined and len(results) > len(names):
+                at += 0.5 * ([c.name for c in curves].index(curve.name) + 0.5) / len(curves) - 0.25
+            _against_axis(axes, curve, at, y, joined)
+        mean, _, high = _estimates(curve.rows, y)
+        if up.pooling == "error_rate" and len(at) == len(mean) and (bounds := np.isnan(mean) & (high > 0)).any():
+            axes.plot(at[bounds], high[bounds], "v", color=curve.style["color"], markerfacecolor="none", markersize=6)
+            axes.plot([], [], "v", color="0.3", markerfacecolor="none", markersize=6, label=_BOUND)
+    axes.set(xlabel=literal(across), ylabel=literal(textwrap.fill(str(up), 40)))
+    if up.pooling == "error_rate":
+        drawn = results[y].fillna(results.get(f"{y}_high", results[y]))
+        axes.set_ylim(min(drawn.min() / 3, floor) if drawn.min() > 0 else floor, 1)
+        axes.set_yscale("log")
+    if not numeric:
+        _name_ticks(axes, [str(name) for name in names])
+        axes.set_xlim(-0.5, len(names) - 0.5)
+    elif log_x or (across.pooling == "error_rate" and (results[x] > 0).any()):
+        axes.set_xscale("log")
+    elif results[x].dtype.kind != "f":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _estimates(rows: pd.DataFrame, column: str) -> np.ndarray:
+    """(3, rows): the value and the ends of its interval."""
+    return np.array([rows.get(column + end, rows[column]).to_numpy(float) for end in ("", "_low", "_high")])
+
+
+def _reach(estimates: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(abs(estimates[1:] - estimates[0]), posinf=0)
+
+
+def _against_axis(axes: Axes, curve: Curve, at: np.ndarray, y: str, joined: bool) -> None:
+    mean, low, high = estimates = _estimates(curve.rows, y)
+    if joined:
+        axes.plot(at, mean, label=literal(curve.name), **curve.style)
+        axes.fill_between(at, low, high, where=np.isfinite(mean), color=curve.style["color"], alpha=0.12, linewidth=0)
+    else:
+        style = curve.style | {"linestyle": ""}
+        axes.errorbar(at, mean, _reach(estimates), label=literal(curve.name), capsize=3, **style)
+
+
+def _trade_off(axes: Axes, curve: Curve, x: str, y: str, along: str | None, name_all: bool) -> np.ndarray:
+    """One measurement against another. A curve whose points coincide is a single large marker."""
+    rows = curve.rows if len(curve.rows.drop_duplicates([x, y])) > 1 else curve.rows.head(1)
+    across, up = _estimates(rows, x), _estimates(rows, y)
+    style = curve.style if len(rows) > 1 else curve.style | {"linestyle": "", "markersize": 9, "zorder": 4}
+    colour = style["color"]
+    axes.errorbar(across[0], up[0], _reach(up), _reach(across), "none", ecolor=colour, elinewidth=0.7, alpha=0.45)
+    axes.plot(across[0], up[0], label=literal(curve.name), **style)
+    if along and len(rows) > 1:
+        for place in range(len(rows)) if name_all else (0, -1):
+            text, point = literal(_short(rows[along].iloc[place])), (across[0, place], up[0, place])
+            axes.annotate(text, point, (4, 4), textcoords="offset points", color=colour, fontsize=7)
+    axes.margins(0.08)
+    return across[0]
+
+
+def _name_ticks(axes: Axes, names: list[str]) -> None:
+    """Level and wrapped where each word fits its share of a panel, else slanted."""
+    room = _PANEL_LETTERS // len(names)
+    if all(len(word) <= room for name in names for word in name.split()):
+        axes.set_xticks(range(len(names)), [literal(textwrap.fill(name, room)) for name in names])
+    else:
+        axes.set_xticks(range(len(names)), map(literal, names), rotation=40, ha="right", rotation_mode="anchor")
+
+
+def add_legend(drawing: Figure, title: str | None = None) -> None:
+    """One legend under all the panels. The figure grows by its height, so that the panels keep theirs."""
+    entries = {
+        name: handle for axes in drawing.axes for handle, name in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if not entries:
+        if title:
+            drawing.supxlabel(title, fontsize=8)
+        return
+    entries = dict(sorted(entries.items(), key=lambda entry: entry[0] == _BOUND))
+    fitting = max(1, int(drawing.get_figwidth() / (0.72 + 0.066 * max(map(len, entries)))))
+    rows = math.ceil(len(entries) / fitting)
+    drawing.set_figheight(drawing.get_figheight() + 0.19 * (rows - 1 + bool(title)))
+    columns = math.ceil(len(entries) / rows)
+    place = "outside lower center"
+    drawing.legend(entries.values(), entries.keys(), loc=place, ncols=columns, title=title, title_fontsize=8)
