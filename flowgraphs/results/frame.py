@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.core.arrays import Matrix
+from beambits.core.display import Sheet, html, short
+from beambits.flowgraphs.results.declarations import Declarations
 from beambits.solver import Design
 
 
-@dataclass
+@dataclass(repr=False)
 class FrameResult:
     """One frame. Each of its `metrics` is also an attribute: `frame.rate`, `frame.ber`, `frame.sinr`."""
 
@@ -38,6 +40,26 @@ class FrameResult:
             return vars(self)["metrics"][name]
         except KeyError:
             raise AttributeError(f"this frame has no {name!r}; see its `metrics` for what it has") from None
+
+    def __repr__(self) -> str:
+        names = (name for name in ("rate", "ber", "power", "energy_efficiency") if name in self.metrics)
+        figures = ", ".join(f"{name} {self.metrics[name]:.4g}" for name in names if not np.isnan(self.metrics[name]))
+        return f"<{self._heading()}{': ' * bool(figures)}{figures}>"
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for name, value in self.metrics.items():
+            column = Declarations().column(name)
+            unit = "linear ratio" if column.measurement.decibels and not column.in_decibels else column.unit
+            rows.append((name, short(value), unit))
+        others = [
+            f"blocks[{name!r}] has {', '.join(map(str, values))}." for name, values in self.blocks.items() if values
+        ]
+        return html(self._heading(), [Sheet(("Metric", "Value", "Unit"), rows)] * bool(rows) + [*others, *self.notes])
+
+    def _heading(self) -> str:
+        state = f"lost ({self.lost})" if self.lost else f"{self.samples:,} samples" + ", an outage" * self.outage
+        return f"Frame {self.number}, {state}"
 
     def light(self, keep_design: bool) -> "FrameResult":
         """Without the samples, so that a long run stays small."""

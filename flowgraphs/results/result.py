@@ -10,35 +10,39 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from beambits.core.display import counted, html
 from beambits.flowgraphs.results.columns import Columns, columns_of
 from beambits.flowgraphs.results.declarations import Declarations
 from beambits.flowgraphs.results.frame import FrameResult
 from beambits.flowgraphs.results.intervals import Estimate
+from beambits.flowgraphs.results.sheets import sheets, shown_figures, value_and_interval
 from beambits.flowgraphs.results.totals import PIECE, Totals
 from beambits.solver.rates.models import MODELS
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 __all__ = ["FrameResult", "Result"]
 
 FORMAT = 1
 
+_IN_SHORT = ("rate", "ber", "evm", "power", "energy_efficiency")
 _ALWAYS = ("rate", "power", "energy_efficiency", "ber", "ser", "evm_db", "radiated_power")
 
 
-@dataclass
+@dataclass(repr=False)
 class Result:
     """A run. The mean of each metric is also an attribute: `result.rate`, `result.energy_efficiency`."""
 
     seed: int = 0
-    frames: list[FrameResult] = field(default_factory=list, repr=False)
+    frames: list[FrameResult] = field(default_factory=list)
     """Without their samples, and without channels and designs unless the run kept them."""
-    last: FrameResult | None = field(default=None, repr=False)
+    last: FrameResult | None = None
     """The last frame that was not lost, whole."""
     group: int = 1
     """Frames that count as one independent draw; above 1 for a correlated channel."""
-    declared: Declarations = field(default_factory=Declarations, repr=False)
+    declared: Declarations = field(default_factory=Declarations)
     """The units and pooling of what the graph's blocks measure."""
     keep_frames: int | None = None
     """If set, `frames`, `columns` and `table` hold only this many first frames. The figures cover all of them."""
@@ -58,6 +62,25 @@ class Result:
         if name not in found and name not in others:
             raise AttributeError(f"this run has no {name!r}; see its estimates() for what it has")
         return found[name].value if name in found else others[name]
+
+    def __repr__(self) -> str:
+        totals = self.totals()
+        figures = [
+            f"{column.name_of(column.measurement.name + '_db' * column.in_decibels)} "
+            f"{value_and_interval(column, estimate)[0]} {column.unit}".strip()
+            for column, estimate in shown_figures(totals, totals.pool.estimates())
+            if not column.block and column.measurement.name in _IN_SHORT
+        ]
+        return f"<{self._heading(totals)}{': ' * bool(figures)}{', '.join(figures)}>"
+
+    def _repr_html_(self) -> str:
+        totals = self.totals()
+        return html(self._heading(totals), [*sheets(totals), *totals.notes()])
+
+    def _heading(self, totals: Totals) -> str:
+        extras = [counted(totals.outages, "outage")] * bool(totals.outages)
+        extras += [f"{totals.lost_frames:,} more lost"] * bool(totals.lost_frames)
+        return ", ".join([f"Result of {counted(totals.frames, 'frame')}", *extras, f"seed {self.seed}"])
 
     def add(self, frame: FrameResult, keep_design: bool = False) -> None:
         """Take the next frame of the run."""
@@ -96,6 +119,12 @@ class Result:
         import pandas as pd
 
         return pd.DataFrame(self.columns())
+
+    def plot(self) -> "Figure":
+        """The picture that `run --out` saves: the last frame's symbols, bits by chain, rates, and any curves."""
+        from beambits.flowgraphs.pictures.run import draw_run
+
+        return draw_run(self.totals(), self.columns(), self.last)
 
     def notes(self) -> list[str]:
         """Outages, losses and unmet constraints, each kind once with its first instance."""

@@ -1,0 +1,170 @@
+"""The picture of a run: symbols, bits by chain, rates, and any curves that its blocks measured."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+from beambits.flowgraphs.pictures.style import COLOURS, canvas, literal
+from beambits.flowgraphs.pictures.symbols import add_key, draw_symbols, live_streams
+from beambits.flowgraphs.results.columns import Columns
+from beambits.flowgraphs.results.declarations import Column
+from beambits.flowgraphs.results.frame import FrameResult
+from beambits.flowgraphs.results.sheets import bits_by_chain, bits_when_on
+from beambits.flowgraphs.results.totals import Totals
+
+Panel = Callable[[Axes], None]
+
+_STREAMS, _CONVERTERS, _CURVES, _PER_ROW = 4, 4, 4, 4
+_MODELS = (
+    ("paper", "Paper's", COLOURS[7], "^"),
+    ("aqnm", "AQNM", COLOURS[0], "o"),
+    ("bussgang", "Bussgang", COLOURS[1], "x"),
+)
+
+
+def draw_run(totals: Totals, columns: Columns, last: FrameResult | None) -> Figure:
+    """`columns` may hold only the first frames of those in `totals`."""
+    live = live_streams(last)
+    streams = live if len(live) <= _STREAMS + 1 else live[:_STREAMS]
+    symbols: list[Panel] = [partial(draw_symbols, frame=last, stream=n) for n in streams] if last else []
+    others = [*_bit_panels(totals, columns), *_rate_panels(totals, columns), *_curve_panels(totals)]
+    # Panels flow into rows of nearly equal length, so that none has a gap.
+    if len(symbols) + len(others) <= 3:
+        rows = [symbols + others]
+    elif len(symbols) >= 3 and len(others) >= 2:
+        rows = [symbols, *_even_rows(others)]
+    else:
+        rows = _even_rows(symbols + others, 3)
+    width = max(sum(2.7 if panel in symbols else 3.7 for panel in row) for row in rows)
+    with canvas(max(width, 5.5), 2.9 * len(rows) + 0.4) as drawing:
+        for part, row in zip(drawing.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
+            grid = part.add_gridspec(
+                1, max(len(row), 1), width_ratios=[2.3 if p in symbols else 3.2 for p in row] or None
+            )
+            for place, panel in enumerate(row):
+                panel(part.add_subplot(grid[place]))
+        if last and streams:
+            add_key(drawing, last, streams)
+        if not symbols and not others:
+            drawing.text(0.5, 0.5, "No link meter or converter has measured anything.", ha="center")
+    return drawing
+
+
+def _even_rows(panels: list[Panel], most: int = _PER_ROW) -> list[list[Panel]]:
+    places = np.array_split(np.arange(len(panels)), -(-len(panels) // most))
+    return [[panels[place] for place in row] for row in places]
+
+
+def _first(totals: Totals, columns: Columns) -> str:
+    count = len(columns["frame"])
+    return f", first {count:,} frames" if count < totals.pool.frames else ""
+
+
+def _whole_ticks(*axes: Axis) -> None:
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+
+
+def _bit_panels(totals: Totals, columns: Columns) -> Iterator[Panel]:
+    converters = dict(list(bits_by_chain(totals).items())[:_CONVERTERS])
+    steady = {name: chains for name, chains in converters.items() if all(len(counts) == 1 for counts in chains)}
+    for name in (name for name in converters if name not in steady):
+        if kept := [columns[key] for n in range(len(converters[name])) if (key := f"{name}.bits_{n}") in columns]:
+            title = f"Bits of {name}{_first(totals, columns)}"
+            yield partial(_bits_by_frame, bits=np.array(kept, float), frames=columns["frame"], title=title)
+    if steady:
+        yield partial(_steady_bits, converters=steady)
+
+
+def _bits_by_frame(axes: Axes, bits: np.ndarray, frames: np.ndarray, title: str) -> None:
+    ideal = bool(np.isinf(bits).any())
+    top = int(bits[np.isfinite(bits)].max(initial=8)) + ideal
+    shades = colormaps["viridis"].resampled(top).with_extremes(under="0.92")
+    extent = (frames[0] - 0.5, frames[-1] + 0.5, len(bits) - 0.5, -0.5)
+    levels = np.minimum(bits, top)
+    image = axes.imshow(levels, shades, vmin=0.5, vmax=top + 0.5, aspect="auto", interpolation="nearest", extent=extent)
+    bar = axes.figure.colorbar(image, label="Bits (grey: off)")
+    bar.set_ticks(range(1, top + 1), labels=[*map(str, range(1, top)), "ideal" if ideal else str(top)])
+    axes.set(title=literal(title), xlabel="Frame", ylabel="Chain")
+    axes.grid(False)
+    _whole_ticks(axes.xaxis, axes.yaxis)
+
+
+def _steady_bits(axes: Axes, converters: dict[str, list[Counter[float | str]]]) -> None:
+    """A bar for each chain, or one for all of a converter's chains if they are alike."""
+    words = {name: [bits_when_on(counts) for counts in chains] for name, chains in converters.items()}
+    top = max((int(word) for row in words.values() for word in row if word.isdigit()), default=0)
+    top, place, ticks = max(top + 2, 8), 0.0, {}
+    for (name, row), colour in zip(words.items(), COLOURS, strict=False):
+        alike = len(set(row)) == 1
+        shown = row[:1] if alike else row
+        heights = [int(word) if word.isdigit() else top * (word == "ideal") for word in shown]
+        hatches = ["//" if word == "ideal" else "" for word in shown]
+        bars = axes.bar(place + np.arange(len(shown)), heights, 0.7, color=colour, edgecolor="white", hatch=hatches)
+        if len(shown) <= 16:
+            axes.bar_label(bars, shown, padding=2)
+        chains = "1 chain" if len(row) == 1 else f"all {len(row)} chains" if alike else f"chains 0 to {len(row) - 1}"
+        ticks[place + (len(shown) - 1) / 2] = literal(f"{name}\n{chains}")
+        place += len(shown) + 0.5
+    axes.set_xticks(list(ticks), ticks.values())
+    axes.set(title="Bits, the same in every frame", ylabel="Bits", ylim=(0, top + 1), xlim=(-1, place - 0.5))
+    axes.set_yticks(range(0, top, 2))
+    axes.grid(False, axis="x")
+
+
+def _rate_panels(totals: Totals, columns: Columns) -> Iterator[Panel]:
+    if "rate" not in columns or not np.isfinite(columns["rate"]).any():
+        return
+    modelled = [model for model in _MODELS if np.isfinite(columns.get(f"{model[0]}_rate", math.nan)).any()]
+
+    def by_frame(axes: Axes) -> None:
+        axes.plot(columns["frame"], columns["rate"], ".", color=COLOURS[1])
+        axes.set(xlabel="Frame", ylabel="Rate, measured (bit/s/Hz)", title=f"Rate{_first(totals, columns)}")
+        axes.ticklabel_format(useOffset=False)
+        _whole_ticks(axes.xaxis)
+
+    def against_models(axes: Axes) -> None:
+        for model, name, colour, marker in modelled:
+            axes.plot(columns["rate"], columns[f"{model}_rate"], marker, color=colour, mfc="none", label=name)
+        axes.axline((0, 0), slope=1, color="0.3", linewidth=0.8)
+        axes.set(xlabel="Rate, measured (bit/s/Hz)", ylabel="Model, Gaussian symbols (bit/s/Hz)")
+        axes.set_title(f"Rate against the models{_first(totals, columns)}")
+        axes.legend(loc="best", handlelength=1)
+
+    yield against_models if modelled else by_frame
+
+
+def _curve_panels(totals: Totals) -> Iterator[Panel]:
+    curves, declared = totals.curves(), totals.pool.declared
+    columns = {name: declared.column(name) for name in curves}
+    axes = {column.name_of(column.measurement.against) for column in columns.values()}
+    for name in [name for name in curves if name not in axes and columns[name].measurement.shown][:_CURVES]:
+        against = columns[name].name_of(columns[name].measurement.against)
+        yield partial(
+            _curve, column=columns[name], values=curves[name], across=columns.get(against), x=curves.get(against)
+        )
+
+
+def _curve(axes: Axes, column: Column, values: np.ndarray, across: Column | None, x: np.ndarray | None) -> None:
+    column = column._replace(in_decibels=column.measurement.decibels)
+    lines = np.atleast_1d(values).reshape(-1, np.atleast_1d(values).shape[-1])[: len(COLOURS)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lines = 10 * np.log10(lines) if column.in_decibels else lines
+    for entry, line in enumerate(lines):
+        name = f"{column.measurement.per or 'entry'} {entry}"
+        axes.plot(np.arange(len(line)) if x is None else x, line, color=COLOURS[entry], label=literal(name))
+    if 1 < len(lines) <= 4:
+        axes.legend(handlelength=1)
+    axes.set(title=literal(column.label), ylabel=literal(column.unit), xlabel="Index")
+    if across:
+        axes.set_xlabel(literal(across.measurement.label + f" ({across.unit})" * bool(across.unit)))
+        if across.unit in ("Hz", "s"):
+            axes.xaxis.set_major_formatter(EngFormatter())
