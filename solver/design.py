@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from beambits.core.architectures import Architecture, architecture_named, connections, shifter_count
 from beambits.core.arrays import Flags, Matrix
+from beambits.core.display import Sheet, counted, html
 from beambits.core.errors import InputError
 from beambits.core.modulation import canonical
 from beambits.core.phases import snap
@@ -26,7 +27,7 @@ Resolutions = NDArray[Any]
 _ALLOWED_BITS = frozenset([*range(MAX_BITS + 1), IDEAL])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Design:
     """Beamformers and converter bits for one frame.
 
@@ -79,6 +80,24 @@ class Design:
         if self.modulation is not None:
             values["modulation"] = _as_modulation(self.modulation, streams)
 
+    def __repr__(self) -> str:
+        dac, adc = (_spelled(bits) for bits in (self.dac_bits, self.adc_bits))
+        return f"<{self._heading()}; DAC bits {dac}; ADC bits {adc}{'; constraints unmet' * bool(self.unmet)}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            ("Transmitter", self.tx_architecture, *map(str, self.f_rf.shape), _spelled(self.dac_bits)),
+            ("Receiver", self.rx_architecture, *map(str, self.w_rf.shape), _spelled(self.adc_bits)),
+        ]
+        sheet = Sheet(("End", "Architecture", "Antennas", "Chains", "Bits by chain"), rows, (2, 3))
+        chosen = [f"Modulation by stream: {', '.join(self.modulation)}"] if self.modulation else []
+        return html(self._heading(), [sheet, *chosen, *self.unmet])
+
+    def _heading(self) -> str:
+        used, band = self.used_streams, f" on {counted(self.carriers, 'carrier')}" if self.carriers else ""
+        antennas = f"{len(self.f_rf)} transmit and {len(self.w_rf)} receive antennas"
+        return f"Design for {antennas}{band}, {used.sum()} of {counted(len(used), 'stream')} in use"
+
     @property
     def carriers(self) -> int | None:
         """How many carriers it is for. None for a flat channel."""
@@ -123,6 +142,12 @@ class Design:
         return copy
 
     _with = with_arrays
+
+
+def _spelled(bits: Resolutions) -> str:
+    """Each chain's bits, or for many chains how many have each value."""
+    words = ["ideal" if b == IDEAL else f"{b:.0f}" if b else "off" for b in bits.tolist()]
+    return " ".join(words) if len(words) <= 10 else ", ".join(f"{words.count(w)} × {w}" for w in dict.fromkeys(words))
 
 
 def as_matrix(value: ArrayLike, name: str) -> Matrix:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, dataclass_transform, get_origin, get_type_hint
 import numpy as np
 from pydantic import create_model
 
+from beambits.core.display import Sheet, html, short
 from beambits.core.errors import InputError
 from beambits.core.validation import Settings, validate
 
@@ -40,7 +41,17 @@ class Parameterized(_Declared):
         self._assign(parameters, everything=True)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._given.items())})"
+        shown = (f"{k}={v!r}" if len(repr(v)) <= 120 else f"{k}={short(v)}" for k, v in self._given.items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for name, field in schema(type(self)).model_fields.items():
+            origin = "training" if name in self._handed_over else "given" if name in self._given else "default"
+            rows.append((name, short(getattr(self, name)), origin, field.description or ""))
+        summary = " ".join(inspect.cleandoc(type(self).__doc__ or "").partition("\n\n")[0].split())
+        sheets = [Sheet(("Parameter", "Value", "Set by", "Meaning"), rows)] * bool(rows)
+        return html(f"{vars(self).get('name', '')}: {type(self).__name__}", [*[summary] * bool(summary), *sheets])
 
     def check_parameters(self) -> None:
         """Raise `InputError` if the parameters contradict each other. The change is then undone."""

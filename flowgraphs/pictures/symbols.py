@@ -50,7 +50,7 @@ def draw_symbols(axes: Axes, frame: FrameResult, stream: int) -> None:
     sent = reference_points(modulation)
     axes.plot(sent.real, sent.imag, "+", color=COLOURS[0], markersize=8 if len(sent) <= 16 else 3.5, mew=1.1)
     with np.errstate(divide="ignore"):
-        title = f"Stream {stream}: {modulation}, SINR {10 * np.log10(frame.sinr[stream]):.1f} dB"
+        title = f"Stream {stream}: {modulation}, SINR {10 * np.log10(max(frame.sinr[stream], 0)):.1f} dB"
     coarse = len(points) < len(received) / 3 and len(points) != len(sent)
     label = f"I (the samples take only {len(points)} values)" if coarse else "I"
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title, xlabel=label, ylabel="Q")
