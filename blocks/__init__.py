@@ -22,6 +22,11 @@ from beambits.blocks.meters.converter_probe import ConverterProbe
 from beambits.blocks.meters.link_meter import LinkMeter
 from beambits.blocks.meters.probe import Probe
 from beambits.blocks.meters.sinks import NullSink, VectorSink
+from beambits.blocks.meters.spectrum_probe import SpectrumProbe
+from beambits.blocks.rf.amplifier import Amplifier
+from beambits.blocks.rf.iq_imbalance import IqImbalance
+from beambits.blocks.rf.oscillator import Oscillator
+from beambits.blocks.rf.phase_tracker import PhaseTracker
 from beambits.blocks.sources.recording import VectorSource
 from beambits.blocks.sources.sine import SineSource
 from beambits.blocks.sources.symbol_source import SymbolSource
@@ -32,6 +37,7 @@ __getattr__ = old_names(__name__)
 __all__ = [
     "Adc",
     "Adder",
+    "Amplifier",
     "Awgn",
     "Block",
     "Burst",
@@ -45,15 +51,19 @@ __all__ = [
     "FirFilter",
     "Function",
     "Interpolator",
+    "IqImbalance",
     "Linear",
     "LinkMeter",
     "MatrixChannel",
     "NullSink",
+    "Oscillator",
+    "PhaseTracker",
     "Precoder",
     "Probe",
     "RayleighChannel",
     "RxPhaseShifters",
     "SineSource",
+    "SpectrumProbe",
     "Stream",
     "SymbolSource",
     "Transfer",

@@ -271,7 +271,7 @@ class Block(Parameterized):
         if not self.can_learn():
             raise InputError(f"{self.name!r} has nothing to train with these parameters")
         arrays = [as_samples(signal, self.name) for signal in signals]
-        self._ready((len(arrays[0]),))
+        self._ready((len(arrays[0]),) * len(self.inputs))
         planes = [layout.from_samples(array) for array in arrays]
         self._learn(Burst(planes[0], planes[1] if len(planes) > 1 else None, arrays[0].shape[1]))
         return self

@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from beambits.core.arrays import Planes, Samples
+import numpy as np
+
+from beambits.core.arrays import Planes, Reals, Samples
 from beambits.core.compiled import planes as layout
 
 
@@ -17,6 +19,12 @@ class Burst(NamedTuple):
     def samples(self) -> Samples:
         """(channels, length)"""
         return layout.to_samples(self.planes, self.length)
+
+    @property
+    def powers(self) -> Reals:
+        """The mean power of each channel."""
+        rails = self.planes[:, :, : self.length]
+        return np.einsum("rct,rct->c", rails, rails, dtype=float) / max(self.length, 1)
 
     @property
     def symbols(self) -> Samples | None:

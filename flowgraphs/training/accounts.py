@@ -1,6 +1,6 @@
 """What a design draws, what the models predict for it, and what training takes from its rate."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from beambits.core.arrays import Matrix
@@ -60,6 +60,20 @@ def net_metrics(rate: float, watts: float, samples: int, overhead: Overhead) -> 
         "net_rate": carried / (samples + overhead.sweep + overhead.added),
         "net_energy_efficiency": carried / (watts * (samples + overhead.added) + overhead.sweep_watts * overhead.sweep),
     }
+
+
+def amplifier_draw(measured: Mapping[str, Mapping[str, Any]], radiated: float, ahead: Collection[str]) -> float | None:
+    """The watts that the blocks with an `amplifier_power` drew, if there are any.
+
+    The stream `ahead` of the transmit array is not in watts, since the array scales it. An amplifier there delivers
+    what is radiated, at the efficiency that it measured. So does one that is followed by a gain that nobody pays for.
+    """
+    watts = []
+    for name, block in measured.items():
+        if "amplifier_power" in block:
+            scale = radiated / block["output_power"] if block.get("output_power") else 1.0
+            watts.append(block["amplifier_power"] * (scale if name in ahead else max(scale, 1.0)))
+    return sum(watts) if watts else None
 
 
 def total_of(measurement: str, measured: Mapping[str, Mapping[str, Any]]) -> float | None:

@@ -14,7 +14,14 @@ from beambits.core.errors import InputError
 from beambits.flowgraphs.results.frame import FrameResult
 from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.settings import TrainingSettings
-from beambits.flowgraphs.training.accounts import Emission, Overhead, design_metrics, net_metrics, total_of
+from beambits.flowgraphs.training.accounts import (
+    Emission,
+    Overhead,
+    amplifier_draw,
+    design_metrics,
+    net_metrics,
+    total_of,
+)
 from beambits.flowgraphs.training.link import Link
 from beambits.flowgraphs.training.options import make_solver
 from beambits.flowgraphs.training.sounding import Sounding
@@ -31,6 +38,7 @@ class Training:
         self.preamble = settings.pilots.preamble if settings.csi == "pilots" else None
         self.previous: Design | None = None
         blocks = wiring.blocks.values()
+        self._ahead = wiring.upstream([self.link.tx_array.name])
         self._spending = [block for block in blocks if type(block).training_overhead is not Block.training_overhead]
 
     def bind(self, scheduler: Scheduler) -> None:
@@ -102,7 +110,7 @@ class Training:
             design = design.with_arrays(f_bb=design.f_bb * sent)
         result.h = h = link.truth.response() if link.truth else self._known
         noise = self.system.noise if link.truth and link.noise else self._believed_noise
-        emission = Emission(radiated, total_of("amplifier_power", result.blocks))
+        emission = Emission(radiated, amplifier_draw(result.blocks, metrics.get("radiated_power", 1.0), self._ahead))
         metrics.update(design_metrics(h, design, noise, self.power, emission))
         watts, rate = metrics["power"], metrics.get("rate", np.nan)
         metrics["energy_efficiency"] = rate / watts

@@ -1,0 +1,114 @@
+"""Phase noise as a function of time. Any stretch of it can be asked for, and is the same however it is asked for."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from beambits.core.arrays import Reals
+from beambits.core.compiled import planes as layout
+from beambits.core.compiled.random import SKEW, Key, gaussian_tile
+
+_BLOCK = 4096
+_DECIMATION = 8
+_SHAPING_TAPS = 1025
+_INTERPOLATION_SPAN = 16
+"""Samples of a band that go into each sample of the next faster one."""
+
+
+def white(key: Key, rows: int, first: int, count: int) -> Reals:
+    """Real Gaussians of unit variance, (rows, count), from position `first` on."""
+    tile = layout.allocate(rows, count + 2 * SKEW)
+    skew = gaussian_tile(key, first, count, tile)
+    return tile[0, :, skew : skew + count].astype(float) * math.sqrt(2)
+
+
+class WienerNoise:
+    """A random walk from zero, whose steps have the variance 2π · linewidth / sample rate.
+
+    The carrier then has a Lorentzian spectrum whose full width at half its height is the linewidth.
+    """
+
+    def __init__(self, key: Key, rows: int, linewidth: float, sample_rate: float) -> None:
+        self._key, self._deviation = key, math.sqrt(math.tau * linewidth / sample_rate)
+        self._time, self._phase = 0, np.zeros((rows, 1))
+
+    def radians(self, first: int, count: int) -> Reals:
+        """(rows, count)"""
+        if first < self._time:
+            self._time, self._phase = 0, np.zeros_like(self._phase)
+        while self._time < first:
+            self._walk(min(_BLOCK, first - self._time))
+        return self._walk(count)
+
+    def _walk(self, count: int) -> Reals:
+        steps = self._deviation * white(self._key, len(self._phase), self._time, count)
+        path = np.cumsum(np.hstack([self._phase, steps]), axis=1)
+        self._time, self._phase = self._time + count, path[:, -1:].copy()
+        return path[:, :-1]
+
+
+class ShapedNoise:
+    """A stationary Gaussian phase whose two-sided density is a data sheet's single-sideband level L(f).
+
+    `points` are (offset in Hz, dBc/Hz), joined by straight lines over log f, and level beyond both ends.
+    One filter cannot span the many decades of such a curve. So the curve is split into bands, each filtered from
+    white noise of its own at an eighth of the rate of the band above, and interpolated up to it.
+    """
+
+    def __init__(self, key: Key, rows: int, points: Reals, sample_rate: float) -> None:
+        self._key, self._rows = key, rows
+        self._filters = _band_filters(tuple(points[:, 0]), tuple(points[:, 1]), sample_rate)
+        self._blocks: list[dict[int, Reals]] = [{} for _ in self._filters]
+
+    def radians(self, first: int, count: int, band: int = 0) -> Reals:
+        """(rows, count). For a later `band`, the sum of it and the slower ones, at its own rate."""
+        numbers = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
+        kept = self._blocks[band]
+        blocks = {number: kept[number] if number in kept else self._block(band, number) for number in numbers}
+        self._blocks[band] = blocks
+        return np.hstack(list(blocks.values()))[:, first % _BLOCK :][:, :count]
+
+    def _block(self, band: int, number: int) -> Reals:
+        # The last word of the key tells the bands apart. Its zero is the random walk's.
+        noise = white((*self._key[:3], band + 1), self._rows, number * _BLOCK, _BLOCK + _SHAPING_TAPS - 1)
+        response = self._filters[band]
+        block = np.fft.irfft(np.fft.rfft(noise) * response)[:, _SHAPING_TAPS - 1 :]
+        if band + 1 < len(self._filters):
+            size = _BLOCK // _DECIMATION
+            slower = self.radians(number * size, size + _INTERPOLATION_SPAN - 1, band + 1)
+            windows = np.lib.stride_tricks.sliding_window_view(slower, _INTERPOLATION_SPAN, axis=1)
+            block += (windows @ _interpolator()).reshape(self._rows, _BLOCK)
+        return block
+
+
+@lru_cache(maxsize=1)
+def _interpolator() -> Reals:
+    """(span, phases) of a windowed sinc. It passes a quarter of the slower rate, and stops its images by 120 dB."""
+    length = _INTERPOLATION_SPAN * _DECIMATION
+    taps = np.sinc((np.arange(length) - (length - 1) / 2) / _DECIMATION) * np.kaiser(length, 12.3)
+    return taps.reshape(_INTERPOLATION_SPAN, _DECIMATION)[::-1].copy()
+
+
+@lru_cache(maxsize=16)
+def _band_filters(offsets: tuple[float, ...], levels: tuple[float, ...], sample_rate: float) -> list[Reals]:
+    """The frequency response of each band's filter, over one block and its overlap. Their powers add up to L(f)."""
+    bands = 1 + max(0, math.ceil(math.log(sample_rate / 64 / offsets[0], _DECIMATION)))
+    grid = np.maximum(np.fft.rfftfreq(8 * _BLOCK), 1e-9)
+    taper = np.minimum(1, 2 * np.hanning(_SHAPING_TAPS))
+    filters = []
+    for band in range(bands):
+        rate = sample_rate / _DECIMATION**band
+        power = rate * 10 ** (np.interp(np.log(grid * rate), np.log(offsets), levels) / 10)
+        if band:
+            power *= 1 - _octave_rise(grid * 8)
+        if band + 1 < bands:
+            power *= _octave_rise(grid * 8 * _DECIMATION)
+        taps = np.roll(np.fft.irfft(np.sqrt(power)), _SHAPING_TAPS // 2)[:_SHAPING_TAPS] * taper
+        filters.append(np.fft.rfft(taps, _BLOCK + _SHAPING_TAPS - 1))
+    return filters
+
+
+def _octave_rise(x: Reals) -> Reals:
+    """0 up to x = 1 and 1 from x = 2 on, with a smooth step between."""
+    return np.sin(math.pi / 2 * np.clip(np.log2(x), 0, 1)) ** 2

@@ -1,0 +1,167 @@
+"""Pilot-aided tracking of the carrier's phase, for one carrier and for OFDM."""
+
+import math
+
+import numpy as np
+
+from beambits.blocks.contract.block import Block
+from beambits.blocks.contract.burst import Burst
+from beambits.blocks.contract.streams import Stream
+from beambits.blocks.contract.timing import payload_within
+from beambits.blocks.rf.kernels import phase_rows, rotate
+from beambits.blocks.rf.phase_filter import Estimates, follow, new_bank
+from beambits.core.arrays import Complexes, Integers, Planes, Reals
+from beambits.core.errors import InputError
+from beambits.core.parameters import param
+from beambits.core.validation import Whole
+
+_STEADY = 8
+"""Symbols of a single carrier over which training takes the phase as constant."""
+
+_LEAST_NOISE = 1e-9
+
+
+class PhaseTracker(Block, type="phase_tracker"):
+    """Follows the carrier's phase from pilots, and takes it out. It belongs behind the equalizer.
+
+    One symbol in `spacing` is a pilot on every stream, and `reference` is read there and nowhere else. With one
+    carrier the phase is interpolated between the pilots, which delays the output by `spacing` symbols. With OFDM
+    one carrier in `spacing` is a pilot, two at least, and each OFDM symbol is turned back by its common phase.
+    The tracker finds from the pilots how fast the phase moves, and smooths them to suit. It can follow less than
+    half a turn from one pilot to the next.
+
+    The pilots are charged as training. They stay in the stream, with the phase error that data would have in their
+    place. Training gives the noise of each stream, so a tracker that is used alone needs `train(received, symbols)`.
+
+    >>> sent = np.ones(100)
+    >>> received = sent * np.exp(0.05j * np.arange(100))
+    >>> tracked = PhaseTracker(spacing=10).train(sent, sent)(received, sent)
+    >>> bool(abs(tracked[10:] - sent[:-10]).max() < 1e-3)
+    True
+    """
+
+    spacing: Whole = param(16, "Symbols, or with OFDM carriers, from one pilot to the next", ge=2, le=1 << 16)
+    shared: bool = param(True, "All streams have one phase; otherwise each is tracked from its own pilots")
+
+    inputs = ("in", "reference")
+    independent_frames = True
+    lines_up_inputs = True
+    _carriers = 0
+    """The used carriers, or 0 without OFDM."""
+    _weights: Reals | None = None
+    """Gain / noise variance, (streams, carriers)."""
+    _symbols = 0
+
+    def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
+        received, sent = inputs
+        if received.channels != sent.channels or received.rate != 1 or received.delay.denominator != 1:
+            raise InputError(
+                f"a phase_tracker belongs behind the combiner, where the {sent.channels} streams of its reference "
+                "arrive with one sample for each symbol"
+            )
+        self._carriers = len(received.carriers.used) if received.carriers else 0
+        if 0 < self._carriers < 3:
+            raise InputError(f"two pilots would leave no data on {self._carriers} carriers")
+        return (received.delayed(self.output_delay()),)
+
+    def input_group(self) -> int:
+        return self._carriers or 1
+
+    def output_delay(self) -> int:
+        return 0 if self._carriers else self.spacing
+
+    def training_overhead(self) -> float:
+        """The pilots that go with as many data symbols as the meter has seen."""
+        period, pilots = (self._carriers, len(self._pilot_carriers())) if self._carriers else (self.spacing, 1)
+        return self._symbols * pilots / (period - pilots)
+
+    def _pilot_carriers(self) -> Integers:
+        pilots = max(2, round(self._carriers / self.spacing))
+        return ((np.arange(pilots) + 0.5) * self._carriers / pilots).astype(int)
+
+    def learn_from(self, burst: Burst) -> None:
+        """Fit each stream's gain and noise, allowing for a phase that moves from one short stretch to the next."""
+        received, sent = burst.samples, burst.symbols
+        stretch = self._carriers or _STEADY
+        if sent is None or sent.shape != received.shape or burst.length < 2 * stretch:
+            raise InputError(
+                f"{self.name!r} needs at least {2 * stretch} known symbols to learn the noise of its streams: "
+                "from a calibration burst or a preamble, or from train(received, symbols)"
+            )
+        y, s = (x[:, : burst.length // stretch * stretch].reshape(len(x), -1, stretch) for x in (received, sent))
+        over = (1,) if self._carriers else (1, 2)
+        products, energy = y * s.conj(), np.mean(abs(s) ** 2, over, keepdims=True)
+        weights = np.ones_like(energy)
+        for _ in range(2):
+            sums = np.sum(weights * products, (0, 2) if self.shared else 2, keepdims=True)
+            turn = np.exp(-1j * np.angle(sums))
+            gain = np.mean((products * turn).real, over, keepdims=True) / np.maximum(energy, 1e-30)
+            noise = np.mean(abs(y * turn - gain * s) ** 2, over, keepdims=True)
+            weights = np.maximum(gain, 0) / np.maximum(noise, _LEAST_NOISE * gain**2 + 1e-30)
+        self._weights = weights[:, 0].astype(float)
+
+    def apply_parameters(self) -> None:
+        self.start()
+
+    def start(self) -> None:
+        streams = self.input_streams[0].channels
+        self._banks = [new_bank() for _ in range(1 if self.shared else streams)]
+        self._held = np.zeros((2, streams, self.output_delay()), np.float32)
+        self._latest = np.zeros((len(Estimates.__match_args__), len(self._banks), 1))
+        self._symbols = 0
+
+    def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
+        x, first = inputs[0], start - int(self.input_streams[0].delay)
+        if self._carriers:
+            phases = self._common_phases(inputs, count)
+        else:
+            phases = self._interpolated_phases(inputs, first, count)
+            line = np.concatenate([self._held, x[:, :, :count]], axis=2)
+            x, self._held = outputs[0], line[:, :, count:]
+            x[:, :, :count] = line[:, :, :count]
+        rows = phase_rows(len(phases), count)
+        rows[:, :count] = -phases
+        rotate(rows, x, outputs[0], count)
+        if not self.frame.stage:
+            self._symbols += len(payload_within(self.input_streams[0], self.frame, start, count))
+
+    def _read_pilots(self, inputs: list[Planes], places: Integers, weights: Reals) -> Complexes:
+        """Σ weight · received · conj(sent) over the streams of each phase, (phases, *places.shape)."""
+        received, sent = (x[0][:, places].astype(float) + 1j * x[1][:, places] for x in inputs)
+        products = weights * received * sent.conj()
+        return products.sum(axis=0, keepdims=True) if self.shared else products
+
+    def _follow(self, pilots: Complexes) -> Reals:
+        """The fields of `Estimates`, each (phases, pilots)."""
+        return np.stack([follow(bank, row) for bank, row in zip(self._banks, pilots, strict=True)], axis=1)
+
+    def _interpolated_phases(self, inputs: list[Planes], first: int, count: int) -> Reals:
+        """The phase of the symbols that leave now. Each lies between the two latest pilots."""
+        assert self._weights is not None
+        symbols = first + np.arange(count)
+        past = symbols % self.spacing
+        is_pilot = (past == 0) & (symbols >= 0)
+        places = np.flatnonzero(is_pilot)
+        pilots = self._read_pilots(inputs, places, self._weights)
+        known = np.concatenate([self._latest, self._follow(pilots)], axis=2)
+        self._latest = known[:, :, -1:]
+        estimates, latest = Estimates(*known), np.cumsum(is_pilot)
+        before = estimates.previous
+        phases = before[:, latest] + (estimates.current - before)[:, latest] * (past / self.spacing)
+        # A pilot corrected by itself would flatter the meter. Left out of its own estimate, it would have the error
+        # variance q·D/2 of a random walk, where data have q·(D + 1)/6. The first has no pilot before it.
+        share = math.sqrt((self.spacing + 1) / (3 * self.spacing)) * (symbols[places] > self.spacing)
+        phases[:, places] += share * (estimates.previous_blind - before)[:, 1:]
+        return phases
+
+    def _common_phases(self, inputs: list[Planes], count: int) -> Reals:
+        """The phase of each OFDM symbol. For a pilot it is found from the other pilots only."""
+        assert self._weights is not None
+        carriers = self._pilot_carriers()
+        places = np.arange(0, count, self._carriers)[:, None] + carriers
+        pilots = self._read_pilots(inputs, places, self._weights[:, None, carriers])
+        estimates = Estimates(*self._follow(pilots.sum(axis=2)))
+        phases = np.repeat(estimates.current, self._carriers, axis=1)
+        evidence = np.exp(1j * estimates.predicted) / estimates.predicted_variance + 2 * pilots.sum(axis=2)
+        phases[:, places] = np.angle(evidence[:, :, None] - 2 * pilots)
+        return phases

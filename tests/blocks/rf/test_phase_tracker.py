@@ -1,0 +1,109 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import beambits
+from beambits.blocks import PhaseTracker
+from beambits.blocks.contract.streams import Carriers
+from beambits.core.errors import InputError
+
+LENGTH = 60_000
+
+
+@pytest.fixture
+def sent(rng):
+    return np.exp(0.5j * np.pi * rng.integers(0, 4, (2, LENGTH)))
+
+
+def track(sent, phase, noise, **options):
+    """The phase error that is left in each symbol, without the noise itself."""
+    received = (sent + noise) * np.exp(1j * phase)
+    tracker = PhaseTracker(**options).train((sent + noise)[:, :4096], sent[:, :4096])
+    out = tracker(received, sent)[:, tracker.output_delay() :]
+    return np.angle(out / (sent + noise)[:, : out.shape[1]])
+
+
+@pytest.mark.parametrize("spacing", [2, 8, 32])
+def test_interpolation_leaves_the_error_of_a_brownian_bridge_on_data_and_pilots_alike(rng, sent, spacing):
+    step = 1e-4
+    walk = np.cumsum(rng.standard_normal(LENGTH)) * np.sqrt(step) + 2 + 0.02 * np.arange(LENGTH)
+    errors = track(sent, walk, 0, spacing=spacing)[0]
+    pilots = np.arange(len(errors)) % spacing == 0
+    assert np.mean(errors[~pilots] ** 2) == pytest.approx(step * (spacing + 1) / 6, rel=0.07)
+    assert np.mean(errors[pilots] ** 2) == pytest.approx(step * (spacing + 1) / 6, rel=0.1)
+
+
+@pytest.mark.parametrize("step", [1e-6, 1e-4])
+def test_in_noise_it_comes_near_the_filter_that_knows_the_line_width(rng, gaussian, sent, step):
+    noise_powers, spacing = np.array([[0.1], [2.0]]), 16  # The weak stream must count for less.
+    walk = np.cumsum(rng.standard_normal(LENGTH)) * np.sqrt(step)
+    errors = track(sent, walk, gaussian(2, LENGTH) * np.sqrt(noise_powers), spacing=spacing)
+    q, r = step * spacing, 1 / np.sum(2 / noise_powers)
+    filtered, smoothed = (np.sqrt(q * q + 4 * q * r) - q) / 2, q * r / np.sqrt(q * q + 4 * q * r)
+    assert smoothed < np.mean(errors**2) < 1.25 * filtered
+
+
+def test_a_steady_carrier_costs_next_to_nothing_at_low_snr(gaussian, sent):
+    assert np.mean(track(sent, 1.0, gaussian(2, LENGTH) * 1.4) ** 2) < 0.005
+
+
+def test_streams_with_oscillators_of_their_own_are_tracked_apart(sent):
+    phases = np.outer([0.01, -0.03], np.arange(LENGTH))
+    assert abs(track(sent, phases, 0, shared=False)).max() < 1e-3
+    assert np.std(track(sent, phases, 0)) > 1
+
+
+class OnCarriers(PhaseTracker):
+    """As in a graph whose streams have 50 used carriers."""
+
+    def describe_outputs(self, *inputs):
+        carriers = Carriers(64, tuple(range(-25, 25)), 8)
+        return super().describe_outputs(*(replace(stream, carriers=carriers) for stream in inputs))
+
+
+@pytest.mark.parametrize(("kind", "pilots"), [(PhaseTracker, range(0, 50, 10)), (OnCarriers, range(5, 50, 10))])
+def test_only_the_pilots_of_the_reference_are_read_and_all_of_them_are_charged(gaussian, sent, kind, pilots):
+    received = (sent + 0.1 * gaussian(2, LENGTH)) * np.exp(0.001j * np.arange(LENGTH))
+    blanked = np.where(np.isin(np.arange(LENGTH) % 50, pilots), sent, gaussian(2, LENGTH))
+    trackers = [kind(spacing=10).train(received, sent) for _ in range(2)]
+    np.testing.assert_array_equal(trackers[0](received, sent), trackers[1](received, blanked))
+    assert trackers[0].training_overhead() == pytest.approx(LENGTH / 9, rel=1e-3)
+
+
+def test_the_common_phase_error_falls_to_the_cramer_rao_bound(rng, gaussian, sent):
+    noise_powers = np.where(np.arange(50) == 15, 3.0, 0.02)  # One pilot lies in a fade.
+    noisy = sent + gaussian(2, LENGTH) * np.tile(np.sqrt(noise_powers), LENGTH // 50)
+    received = noisy * np.exp(1j * np.repeat(np.cumsum(rng.normal(0, 0.5, LENGTH // 50)), 50))
+    errors = np.angle(OnCarriers(spacing=10).train(received, sent)(received, sent) / noisy)[0].reshape(-1, 50)
+    assert np.mean(errors[:, 0] ** 2) == pytest.approx(1 / np.sum(2 * 2 / noise_powers[5::10]), rel=0.12)
+    assert np.mean(errors[:, 5] ** 2) == pytest.approx(1 / np.sum(2 * 2 / noise_powers[15::10]), rel=0.12)
+
+
+def test_alone_it_asks_for_training():
+    with pytest.raises(InputError, match=r"train\(received, symbols\)"):
+        PhaseTracker()(np.ones(99), np.ones(99))
+
+
+SIZES = {"tx_antennas": 8, "rx_antennas": 4, "tx_chains": 3, "rx_chains": 3, "streams": 2, "solver": "omp", "bits": 6}
+OSCILLATOR = {"type": "oscillator", "after": "rx_array", "offset_hz": 1e4, "linewidth_hz": 300, "sample_rate": 1e8}
+TRACKER = {"type": "phase_tracker", "after": "combiner", "spacing": 32}
+
+
+@pytest.mark.parametrize("csi", ["perfect", "pilots"])
+def test_a_link_gets_its_rate_back_and_pays_for_the_pilots(csi):
+    steady, drifting, tracked = (
+        beambits.load("link", SIZES | blocks, csi=csi, modulation="16qam").run(4)
+        for blocks in ({}, {"blocks.lo": OSCILLATOR}, {"blocks.lo": OSCILLATOR, "blocks.tracker": TRACKER})
+    )
+    assert drifting.rate < 0.4 * steady.rate
+    assert tracked.rate == pytest.approx(steady.rate, rel=0.03)
+    training = 4096 / 31 + (steady.training_samples if csi == "pilots" else 0)
+    assert tracked.training_samples == pytest.approx(training, abs=1)
+    assert tracked.net_rate == pytest.approx(tracked.rate * 4096 / (4096 + training), rel=1e-3)
+    assert tracked.net_energy_efficiency < tracked.energy_efficiency
+
+
+def test_ahead_of_the_combiner_it_is_refused():
+    with pytest.raises(InputError, match="behind the combiner"):
+        beambits.load("link", SIZES | {"blocks.tracker": TRACKER | {"after": "adc"}}).run(1)
