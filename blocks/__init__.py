@@ -9,6 +9,7 @@ from beambits.blocks.channels.awgn import Awgn
 from beambits.blocks.channels.channel import Channel, MatrixChannel
 from beambits.blocks.channels.clustered import ClusteredChannel
 from beambits.blocks.channels.rayleigh import RayleighChannel
+from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract import roles
 from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.burst import Burst
@@ -23,6 +24,9 @@ from beambits.blocks.meters.link_meter import LinkMeter
 from beambits.blocks.meters.probe import Probe
 from beambits.blocks.meters.sinks import NullSink, VectorSink
 from beambits.blocks.meters.spectrum_probe import SpectrumProbe
+from beambits.blocks.ofdm.baseband import CarrierCombiner, CarrierPrecoder
+from beambits.blocks.ofdm.meter import CarrierMeter
+from beambits.blocks.ofdm.modem import OfdmDemodulator, OfdmModulator
 from beambits.blocks.rf.amplifier import Amplifier
 from beambits.blocks.rf.iq_imbalance import IqImbalance
 from beambits.blocks.rf.oscillator import Oscillator
@@ -41,6 +45,9 @@ __all__ = [
     "Awgn",
     "Block",
     "Burst",
+    "CarrierCombiner",
+    "CarrierMeter",
+    "CarrierPrecoder",
     "Channel",
     "ClusteredChannel",
     "Combiner",
@@ -56,6 +63,8 @@ __all__ = [
     "LinkMeter",
     "MatrixChannel",
     "NullSink",
+    "OfdmDemodulator",
+    "OfdmModulator",
     "Oscillator",
     "PhaseTracker",
     "Precoder",
@@ -70,6 +79,7 @@ __all__ = [
     "TxPhaseShifters",
     "VectorSink",
     "VectorSource",
+    "WidebandChannel",
     "param",
     "roles",
 ]

@@ -22,15 +22,15 @@ class _Path(NamedTuple):
 def least_squares(measured: Matrix, f: Matrix, w: Matrix, variance: float) -> tuple[Matrix, Matrix]:
     """The estimate, and the same without the modes that noise of `variance` per entry could have made.
 
-    It needs beams that span both arrays, and assumes nothing about the channel.
+    It needs beams that span both arrays, and assumes nothing about the channel. A first axis may run over carriers.
     """
     before, after = np.linalg.pinv(w.conj().T), np.linalg.pinv(f)
     h = before @ measured @ after
-    deviation = math.sqrt(variance / h.size) * np.linalg.norm(before) * np.linalg.norm(after)
+    deviation = math.sqrt(variance / math.prod(h.shape[-2:])) * np.linalg.norm(before) * np.linalg.norm(after)
     left, values, right = np.linalg.svd(h, full_matrices=False)
     # A noise matrix's singular values end near this edge. A solver would send streams into them.
-    values[1:] *= values[1:] > 1.1 * deviation * sum(map(math.sqrt, h.shape))
-    return h, left * values @ right
+    values[..., 1:] *= values[..., 1:] > 1.1 * deviation * sum(map(math.sqrt, h.shape[-2:]))
+    return h, left * values[..., None, :] @ right
 
 
 def sparse(measured: Matrix, f: Matrix, w: Matrix, variance: float, tx_rows: int = 1, rx_rows: int = 1) -> Matrix:

@@ -5,7 +5,7 @@ import numpy as np
 from beambits.blocks.meters import figures as rows
 from beambits.blocks.meters.gaussian_rate import enter_gaussian
 from beambits.blocks.ofdm import sums
-from beambits.blocks.ofdm.information import measured_information
+from beambits.blocks.ofdm.information import energy_variance, measured_information
 from beambits.core.arrays import Integers, Matrix, Reals
 
 
@@ -45,7 +45,7 @@ def enter_decisions(table: Reals, codes: Integers, totals: Reals, count: int) ->
         table[:, cells] = found
 
 
-def over_the_band(table: Reals, count: int) -> Reals:
+def over_the_band(table: Reals, codes: Integers, count: int) -> Reals:
     """One column for each stream. Rates are means over the carriers, and energies and errors are sums.
 
     The SINR is the one whose least squared error, 1 / (1 + SINR), is the mean of the carriers' own.
@@ -53,9 +53,10 @@ def over_the_band(table: Reals, count: int) -> Reals:
     pooled = table.sum(axis=1)
     pooled[rows.RATE] /= table.shape[1]
     with np.errstate(divide="ignore", invalid="ignore"):
-        # Noise in a carrier's SINR raises its squared error by this factor, which tends to 1 as the signal fades.
+        # The scatter of a carrier's measured SINR raises its squared error, by the factor that is divided out here.
         errors = 1 / (1 + table[rows.SINR])
-        errors /= 1 + (1 - errors**2) / max(count - 2, 1)
+        spreads = np.array([energy_variance(bits) for bits in codes.tolist()])
+        errors /= 1 + (1 - errors**2 + spreads * (1 - errors) ** 2) / max(count - 2, 1)
         pooled[rows.SINR] = np.sum(~np.isnan(errors), axis=0) / np.nansum(errors, axis=0) - 1
         pooled[rows.BER] = pooled[rows.BIT_ERRORS] / pooled[rows.BITS_SENT]
     return pooled

@@ -20,6 +20,15 @@ def _levels(bits: int) -> tuple[Complexes, Integers, int]:
     return (index - index.mean()) / (index.std() * math.sqrt(2)) + 0j, index ^ index >> 1, 2
 
 
+@cache
+def energy_variance(bits: int) -> float:
+    """The variance of a symbol's energy: 0 for PSK, and 1 for Gaussian symbols."""
+    if bits <= 0:
+        return 1.0
+    points, _, rails = _levels(bits)
+    return float(rails * np.var(abs(points) ** 2))
+
+
 def bitwise_information(bits: int, sinr: float) -> float:
     """Σ I(bit; received symbol) in Gaussian noise, by Gauss-Hermite quadrature."""
     points, labels, rails = _levels(bits)
@@ -50,8 +59,7 @@ def measured_information(bits: int, ratio: Reals, count: int) -> Reals:
     c = ln(1 + ratio) overstates ln(1 + SINR), because the fitted gain explains some noise, and the curve bends over
     the scatter of c. Both are taken off to second order, so a carrier without a signal reads 0 on average.
     """
-    points, _, rails = _levels(bits)
-    spread = rails * np.var(abs(points) ** 2)  # Of a symbol's energy. A Gaussian's is 1.
+    spread = energy_variance(bits)
     share = np.maximum(1 - count / ((count - 1) * (1 + ratio)), 0)  # SINR / (1 + SINR)
     nats = np.log1p(ratio) - 1 / (count - 1) - (1 - spread) * share**2 / (2 * count)
     variance = (2 * share - (1 - spread) * share**2) / (count - 1) + (1 - share) / (count - 1) ** 2
