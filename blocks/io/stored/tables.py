@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -50,8 +51,11 @@ def read_data_text(path: Path) -> str:
         raise InputError(unknown if "not a text file" in reason or "not valid" in reason else reason) from None
 
 
-def parse_table(text: str) -> Table:
-    """Cells are parted by tabs, semicolons, commas or spaces. Where commas do not part them, they are decimal."""
+def parse_table(text: str, expected: Callable[[str], bool]) -> Table:
+    """Cells are parted by tabs, semicolons, commas or spaces. Where commas do not part them, they are decimal.
+
+    Of several rows of text above the numbers, such as names and units, the header has the most `expected` cells.
+    """
     lines = [(number, line) for number, line in enumerate(text.translate(_MINUS).split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not re.fullmatch(r'"?sep=.?"?\W*', line.strip())]
     comments = [(number, line.strip(" \t#%")) for number, line in lines if line.lstrip().startswith(("#", "%"))]
@@ -67,14 +71,26 @@ def parse_table(text: str) -> Table:
     for row in rows[:first]:
         if _filled(row) == width > 1 and sum(number is not None for number in row.numbers) > 0 and row.cells[0]:
             row.number(row.numbers.index(None))  # Not a title: a row of the table with a mistake in it.
-    header = next((row.cells[: _filled(row)] for row in above[::-1] if _filled(row) >= width), [])
+    headers = [row.cells[: _filled(row)] for row in above[::-1] if _filled(row) >= width]
+    header = max(headers, key=lambda cells: sum(map(expected, cells)), default=[])
     width = max(width, len(header)) if first and len(header) <= len(rows[first].cells) else width
     data = [Row(row.line, row.cells[:width], row.numbers[:width]) for row in rows[first:]]
     usual = Counter(len(row.cells) for row in data if _is_data(row)).most_common(1)[0][0]
     for row in data:
         if _is_data(row) and len(row.cells) != usual:
             raise InputError(f"line {row.line} has {len(row.cells)} cells, where the others have {usual}")
+    if delimiter != "," or '"' in text:
+        _check_decimal_marks(data)
     return Table(header if len(header) == width else [], data, rows[:first])
+
+
+def _check_decimal_marks(rows: list[Row]) -> None:
+    """In a table with decimal points, the comma of 1,200 is not a decimal mark."""
+    cells = [(row, cell) for row in rows for cell, x in zip(row.cells, row.numbers, strict=True) if x is not None]
+    if any("." in cell for _, cell in cells):
+        for row, cell in cells:
+            if "," in cell:
+                raise InputError(f"line {row.line}: {cell!r} has a comma, but other numbers have a decimal point")
 
 
 def _is_data(row: Row) -> bool:
@@ -116,8 +132,9 @@ def _number(cell: str) -> complex | None:
     except ValueError:
         pass
     word = re.sub(r"\s*([-+*()])\s*", r"\1", cell.lower().strip("'")).replace("+-", "-").replace("*", "")
-    if "." not in word:  # Beside a point, a comma groups digits or parts a pair, and neither is guessed at.
-        word = re.sub(r"(?<=\d),(?=\d)", ".", word) if not word.startswith("(") or word[-2:] in ("i)", "j)") else word
+    if word.startswith("(") and word[-2:] not in ("i)", "j)"):  # An accountant's minus or a pair; neither is guessed.
+        return None
+    word = word if "." in word else re.sub(r"(?<=\d),(?=\d)", ".", word)
     word = re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", re.sub(r"\s?i(?=\)?$)", "j", word))
     try:
         return complex(word) if re.search(r"\d|nan|inf", word) or word in ("+j", "-j") else None

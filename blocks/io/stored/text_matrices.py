@@ -1,6 +1,7 @@
 """A channel in a CSV file: a matrix as it prints, or one entry per row with its indices beside it."""
 
 import math
+import re
 
 import numpy as np
 
@@ -11,19 +12,28 @@ from beambits.core.errors import InputError
 
 
 def parse(text: str, name: str) -> Contents:
-    header, rows, _ = parse_table(text)
+    header, rows, _ = parse_table(text, _is_expected)
     header = [word.lower() for word in header]
     if not header and len(rows) > 1 and _numbers_the_columns(rows):
         rows = rows[1:]
-    # The first column names the rows if it has an empty heading, or if it is all text.
-    named = header[:1] == [""] or all(row.numbers[0] is None and row.cells[0] for row in rows)
-    columns = range(named, max(len(row.cells) for row in rows))
-    values = np.array([[row.number(min(column, len(row.cells) - 1)) for column in columns] for row in rows], complex)
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells) or not row.has_numbers:
+            row.number(row.numbers.index(None))
+    # A column of row names has an empty heading or comes first. One of remarks has a heading and no number.
+    wordy = [all(row.numbers[n] is None for row in rows) for n in range(len(rows[0].cells))]
+    named = header[:1] == [""] or (wordy[0] and all(row.cells[0] for row in rows))
+    remarks = [bool(header) and wordy[n] and not _is_expected(header[n]) for n in range(len(wordy))]
+    columns = [n for n in range(named, len(wordy)) if not (remarks[n] and any(row.cells[n] for row in rows))]
+    values = np.array([[row.number(column) for column in columns] for row in rows], complex)
     if header:
-        header, values = _join_rails(header[named:], values)
-    if {"rx", "tx"} <= set(header):
-        return Contents("text", struct_of({name: _from_entries(header, values)}))
-    return Contents("text", struct_of({name: in_memory(values if values.imag.any() else values.real)}))
+        header, values = _join_rails([header[column] for column in columns], values)
+    values = values if values.imag.any() else values.real
+    array = _from_entries(header, values) if {"rx", "tx"} <= set(header) else in_memory(values)
+    return Contents("text", struct_of({name: array}))
+
+
+def _is_expected(heading: str) -> bool:
+    return bool(re.fullmatch(r"rx|tx|(.*[\W_])?(re|im|real|imag)([\W_\d].*)?", heading.lower()))
 
 
 def _numbers_the_columns(rows: list[Row]) -> bool:
@@ -41,15 +51,19 @@ def _join_rails(header: list[str], values: Values) -> tuple[list[str], Values]:
 
 
 def _from_entries(header: list[str], values: Values) -> Numbers:
-    """The last column holds the entries. Each other one is an axis, in the order of its values."""
-    *labels, last = header
-    if last in ("rx", "tx") or values[:, :-1].imag.any():
-        raise InputError("with columns rx and tx, the entries must come last: in one column, or as real and imag")
-    axes = [np.unique(column.real, return_inverse=True) for column in values.T[:-1]]
+    """One column holds the entries. Each other one is an axis, in the order of its values."""
+    free = [n for n, word in enumerate(header) if word not in ("rx", "tx", "frame", "carrier", "tap")]
+    found = [n for n in free if values[:, n].imag.any()] or free
+    if len(found) != 1:
+        raise InputError(
+            f"of its columns {', '.join(header)}, exactly one should hold the entries, or a pair such as real and imag"
+        )
+    labels, indices = tuple(np.delete(header, found).tolist()), np.delete(values, found, axis=1).real
+    axes = [np.unique(column, return_inverse=True) for column in indices.T]
     shape = tuple(len(levels) for levels, _ in axes)
-    if math.prod(shape) != len(values) or len(np.unique(values[:, :-1].real, axis=0)) != len(values):
+    if math.prod(shape) != len(values) or len(np.unique(indices, axis=0)) != len(values):
         sizes = " × ".join(f"{size} {label}" for size, label in zip(shape, labels, strict=True))
         raise InputError(f"its {len(values)} rows should give each entry of {sizes} once")
-    array = np.zeros(shape, complex)
-    array[tuple(places for _, places in axes)] = values[:, -1]
-    return in_memory(array, tuple(labels))
+    array = np.zeros(shape, values.dtype)
+    array[tuple(places for _, places in axes)] = values[:, found[0]]
+    return in_memory(array, labels)

@@ -252,6 +252,7 @@ def test_a_sparse_npz_and_a_field_of_records(tmp_path):
         '"1,5+2i","-3","-0,25i"\n"0,4-1i","5i","6"\n',
         "\tt1\tt2\tt3\nr1\t1.5+2i\t-3\t-0.25i\nr2\t0.4-1i\t5i\t6\n",
         "re1,im1,re2,im2,re3,im3\n1.5,2,-3,0,0,-0.25\n0.4,-1,0,5,6,0\n",
+        "h,rx,note,tx\n[V],-,-,-\n1.5+2i,0,a,0\n-3,0,b,1\n-0.25i,0,,2\n0.4-1i,1,,0\n5i,1,,1\n6,1,,2\n",
         "tx,rx,real,imag\n1,1,1.5,2\n1,2,0.4,-1\n2,1,-3,0\n2,2,0,5\n3,2,6,0\n3,1,0,-0.25\n",
     ],
 )
@@ -275,6 +276,8 @@ def test_the_labels_that_pandas_adds_are_not_entries(tmp_path, options):
         ("1,2,x3\n4,5,6", "line 1, column 3: 'x3' is not a number"),
         ("1,x,x\n4,5,6", "line 1, column 2"),
         ("1,2\n#N/A,4", "line 2, column 1"),
+        ("1,2\n(3.5),4", "line 2, column 1"),
+        ("1.5\t2\n1,200\t4", "line 2: '1,200' has a comma"),
         ("1,2\nend\n3,4", "line 2, column 1"),
         ("rx,tx,h\n0,0,1\n0,1,2\n1,0,3", "each entry of 2 rx × 2 tx once"),
         ("some words\nand more", "no table of numbers"),
