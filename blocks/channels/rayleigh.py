@@ -49,12 +49,15 @@ class RayleighChannel(Channel, type="rayleigh_channel"):
 
     def _square_roots(self, rx: int, tx: int) -> list[Matrix | None]:
         if not self._roots or self._roots[0] != (rx, tx):
-            roots = [_root(self.rx_correlation, rx, "rx_correlation"), _root(self.tx_correlation, tx, "tx_correlation")]
+            roots = [
+                correlation_root(self.rx_correlation, rx, "rx_correlation"),
+                correlation_root(self.tx_correlation, tx, "tx_correlation"),
+            ]
             self._roots = ((rx, tx), roots)
         return self._roots[1]
 
 
-def _root(correlation: float | Matrix, antennas: int, name: str) -> Matrix | None:
+def correlation_root(correlation: float | Matrix, antennas: int, name: str) -> Matrix | None:
     """R^½, or None for the identity."""
     if not isinstance(correlation, np.ndarray):
         if not correlation:
