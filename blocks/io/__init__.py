@@ -6,6 +6,7 @@ from beambits.blocks.io.radios.device import Device
 from beambits.blocks.io.radios.soapy import SoapyDevice
 from beambits.blocks.io.raw import FileSink, FileSource
 from beambits.blocks.io.sigmf_files import SigmfSink, SigmfSource
+from beambits.blocks.io.traced.channel import PathListChannel
 from beambits.core.released import old_names
 
 __getattr__ = old_names(__name__)
@@ -14,6 +15,7 @@ __all__ = [
     "FileChannel",
     "FileSink",
     "FileSource",
+    "PathListChannel",
     "SigmfSink",
     "SigmfSource",
     "SoapyDevice",

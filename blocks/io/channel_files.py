@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beambits.blocks.channels.channel import Channel
+from beambits.blocks.channels.ray_channel import Delay
+from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.io.channel_arrays import (
     Normalize,
     StoredChannels,
@@ -70,7 +71,7 @@ def _tap_response(taps: Matrix, cycles_per_tap: Reals) -> Matrix:
     return (turns @ taps.reshape(*frames, count, rx * tx)).reshape(*frames, -1, rx, tx)
 
 
-class FileChannel(Channel, type="file_channel"):
+class FileChannel(WidebandChannel, type="file_channel"):
     """One channel per frame from a NumPy, MATLAB, Octave, HDF5 or CSV file.
 
     `axes` names the array's axes in the file's order: `rx`, `tx`, `frame`, `iq` for real and imaginary parts,
@@ -86,6 +87,7 @@ class FileChannel(Channel, type="file_channel"):
     normalize: TypedNormalize = param(
         False, "Scale to unit mean entry power: `true` all by one factor, or each `frame`"
     )
+    tap_spacing: Delay | None = param(None, "Seconds between the entries of a `tap` axis; by default one symbol", gt=0)
     repeat: bool = param(False, "Start again after the last channel; otherwise the run ends there")
 
     _loaded: tuple[tuple[object, ...], StoredChannels] | None = None
@@ -97,6 +99,9 @@ class FileChannel(Channel, type="file_channel"):
     def files_used(self) -> list[Path]:
         return files_of(self.path)
 
+    def unused_parameters(self) -> dict[str, str]:
+        return {} if self._stored().axis == "tap" else {"tap_spacing": "without an axis called tap"}
+
     def shape(self, width: int) -> tuple[int, ...]:
         rx, tx = self._stored().values.shape[2:]
         self._expect(tx, width)
@@ -105,10 +110,31 @@ class FileChannel(Channel, type="file_channel"):
     def frames_available(self, frame_length: int) -> int | None:  # noqa: ARG002
         return None if self.repeat else len(self._stored().values)
 
-    def realization(self, seed: int, frame: int) -> Matrix:  # noqa: ARG002
-        if (axis := self._stored().axis) != "flat":
-            raise InputError(f"pick one {axis} with select", ("axes",))
-        return self._in_frame(frame)[0]
+    def is_wideband(self) -> bool:
+        return self._stored().axis != "flat"
+
+    def realization(self, seed: int, frame: int) -> Matrix:
+        return super().realization(seed, frame) if self.is_wideband() else self._in_frame(frame)[0]
+
+    def listed_carriers(self) -> int | None:
+        return self._stored().values.shape[1] if self._stored().axis == "carrier" else None
+
+    def carrier_response(self, seed: int, frame: int) -> Matrix:  # noqa: ARG002
+        return self._in_frame(frame)
+
+    def assumed_symbol_rate(self) -> float | None:
+        return None if self.tap_spacing else 1.0
+
+    def frequency_response(self, seed: int, frame: int, offsets_hz: Reals) -> Matrix:  # noqa: ARG002
+        if self.listed_carriers():
+            raise InputError(f"{self.path} does not say which frequencies its carriers have; use channels()")
+        return _tap_response(self._in_frame(frame), np.asarray(offsets_hz) * self._seconds_per_tap())
+
+    def delay_span(self, seed: int, frame: int) -> tuple[float, float]:  # noqa: ARG002
+        return 0.0, (self._stored().values.shape[1] - 1) * self._seconds_per_tap()
+
+    def _seconds_per_tap(self) -> float:
+        return self.tap_spacing or (1 / band.symbol_rate if (band := self.band) else 1.0)
 
     def _stored(self) -> StoredChannels:
         options = (self.path, self.variable, self.axes, self.select, self.normalize)

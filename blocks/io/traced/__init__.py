@@ -1,0 +1,1 @@
+"""Lists of paths from ray tracers, and the channel that they make between two arrays."""
