@@ -6,9 +6,11 @@ from beambits.blocks.baseband.combiner import Combiner
 from beambits.blocks.baseband.function import Function
 from beambits.blocks.baseband.precoder import Precoder
 from beambits.blocks.channels.awgn import Awgn
+from beambits.blocks.channels.cdl import CdlChannel
 from beambits.blocks.channels.channel import Channel, MatrixChannel
 from beambits.blocks.channels.clustered import ClusteredChannel
 from beambits.blocks.channels.rayleigh import RayleighChannel
+from beambits.blocks.channels.tdl import TdlChannel
 from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract import roles
 from beambits.blocks.contract.block import Block
@@ -48,6 +50,7 @@ __all__ = [
     "CarrierCombiner",
     "CarrierMeter",
     "CarrierPrecoder",
+    "CdlChannel",
     "Channel",
     "ClusteredChannel",
     "Combiner",
@@ -75,6 +78,7 @@ __all__ = [
     "SpectrumProbe",
     "Stream",
     "SymbolSource",
+    "TdlChannel",
     "Transfer",
     "TxPhaseShifters",
     "VectorSink",
