@@ -96,6 +96,7 @@ class Flowgraph:
         options: Mapping[str, Any] | None = None,
         csi: str = "perfect",
         oscillators: str = "locked",
+        users: str | None = None,
         pilots: Mapping[str, Any] | None = None,
         power: BasePowerModel | Mapping[str, object] | str | None = None,
         blocks: Mapping[str, str] | None = None,
@@ -107,6 +108,7 @@ class Flowgraph:
             "solver": solver,
             "csi": csi,
             "oscillators": oscillators,
+            "users": users,
             **{key: dict(value) for key, value in given.items() if value},
         }
         validate(TrainingSettings, section)

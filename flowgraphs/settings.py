@@ -82,6 +82,7 @@ class TrainingSettings(Settings):
     options: dict[str, Any] = Field(default_factory=dict)
     csi: Annotated[Literal["perfect", "pilots"], BeforeValidator(spelled("perfect", "pilots"))] = "perfect"
     oscillators: Annotated[Literal["locked", "free"], BeforeValidator(spelled("locked", "free"))] = "locked"
+    users: Annotated[Literal["downlink", "uplink"], BeforeValidator(spelled("downlink", "uplink"))] | None = None
     pilots: Pilots = Field(default_factory=Pilots)
     power: Power = Field(default_factory=PowerModel)
     blocks: Roles = Field(default_factory=Roles)

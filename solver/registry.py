@@ -46,7 +46,7 @@ BUILT_IN = {
 }
 """The solvers for one user, and the modules that hold them."""
 
-MULTIUSER: dict[str, str] = {}
+MULTIUSER = {"mrt": "multiuser.linear", "zf": "multiuser.linear", "mmse": "multiuser.linear"}
 """The solvers for a system with `users`. They take flat and wideband channels, and any architecture."""
 
 _ABILITIES = {

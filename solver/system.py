@@ -13,6 +13,7 @@ from beambits.core.modulation import Modulations
 from beambits.core.parameters import Decibels, PhaseBits, Width
 from beambits.core.validation import Real, Settings, validate
 from beambits.solver.power import BasePowerModel, PowerModel
+from beambits.solver.power import End as PoweredEnd
 
 
 class _Checked(Settings):
@@ -115,6 +116,11 @@ class System:
             End("tx", tx, tx_chains, self.tx_architecture, self.tx_phase_bits, self.tx_geometry),
             End("rx", rx, rx_chains, self.rx_architecture, self.rx_phase_bits, self.rx_geometry),
         )
+
+    def hardware(self, end: End) -> PoweredEnd:
+        """One of the `ends`, as a power model takes it."""
+        separate = self.users == ("uplink" if end.name == "tx" else "downlink")
+        return PoweredEnd(end.name, end.architecture, end.antennas, end.chains, separate)
 
     def fitted(self, channel_shape: tuple[int, ...]) -> "System":
         """With the chains that its architectures have on this channel, and one stream if an end is analog.

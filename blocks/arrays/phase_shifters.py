@@ -12,7 +12,7 @@ from beambits.blocks.contract.roles import ArrayRole, ArraySpec, LinkPlan, RxArr
 from beambits.blocks.contract.sizes import matrix_width
 from beambits.blocks.contract.statistics import decompose, power_behind
 from beambits.core.architectures import TypedArchitecture, connections
-from beambits.core.arrays import Matrix
+from beambits.core.arrays import Matrix, Reals
 from beambits.core.compiled.linalg import conjugate_transpose
 from beambits.core.errors import InputError
 from beambits.core.geometry import ArrayGeometry
@@ -69,7 +69,8 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
     antennas: Elements | None = param(None, "A number, or [rows, columns] in a plane, if no phases are given")
     power: Positive | None = param(None, "Radiated watts; a training stage sets 1")
 
-    _gain: float | None = None
+    _gain: float | Reals | None = None
+    _users: bool = False  # Each antenna is a user, who radiates `power` alone.
 
     def describe_array(self) -> ArraySpec:
         plane = ArrayGeometry(*self.antennas) if isinstance(self.antennas, tuple) else None
@@ -78,10 +79,11 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
     def join_link(self, plan: LinkPlan) -> None:
         self.hand_over("phases", "power")
         self.set_unchecked(power=1.0)
+        self._users = plan.users == "uplink"
         self._digital, self._steered = plan.tx_architecture == "digital", plan.steered
 
-    def applied_gain(self) -> float:
-        return self._gain or 0.0
+    def applied_gain(self) -> float | Reals:
+        return 0.0 if self._gain is None else self._gain
 
     def shape(self, chains: int) -> tuple[int, ...]:
         if self.architecture == "digital" and not self.handed_over:
@@ -106,12 +108,17 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
         return self.power is not None
 
     def has_learned(self) -> bool:
-        return bool(self._gain)
+        return self._gain is not None and (self._users or bool(self._gain))
 
     def learn_from(self, burst: Burst) -> None:
         assert self.power is not None
         weights = self._unscaled
         _, covariance = decompose(*burst, whole=weights is not None)
+        if self._users:
+            powers = covariance.diagonal().real[:, None]
+            self._gain = np.sqrt(self.power / np.where(powers > 0, powers, np.inf))
+            self.transfer = Transfer(self._gain * (np.eye(len(powers), dtype=complex) if weights is None else weights))
+            return
         radiated = covariance.trace().real if weights is None else power_behind(weights, covariance)
         if weights is None or self._steered:
             weights = np.eye(len(covariance), dtype=complex)

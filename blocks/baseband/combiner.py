@@ -1,5 +1,7 @@
 """The baseband combiner and its equalizer."""
 
+import numpy as np
+
 from beambits.blocks.baseband.equalizer import equalizer
 from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.linear import Linear
@@ -18,7 +20,8 @@ class Combiner(Linear, CombinerRole, type="combiner"):
 
     With `equalize`, an unbiased LMMSE stage follows W_BB, so that each stream comes out at unit gain and
     can be sliced. Training fits it to the Bussgang model of the whole path from the symbols, as measured on
-    a burst. Used alone, such a combiner needs `train(received, symbols)` first.
+    a burst. Used alone, such a combiner needs `train(received, symbols)` first. With `users`, the equalizer
+    only scales and turns each stream, so that it removes no interference.
 
     >>> Combiner(matrix=[[1], [1j]])([[1], [1j]])
     array([[2.+0.j]], dtype=complex64)
@@ -27,12 +30,16 @@ class Combiner(Linear, CombinerRole, type="combiner"):
     matrix: ComplexMatrix | None = param(None, "W_BB, (chains, streams); a training stage sets it")
     streams: Width | None = param(None, "Number of streams, if no matrix is given")
     equalize: bool | None = param(None, "Add the equalizer; by default only under a training stage")
+    users: bool = param(False, "Each stream belongs to a separate user; implied by `training.users`")
+
+    _link_has_users = False
 
     def shape(self, chains: int) -> tuple[int, ...]:
         return (matrix_width(self, "matrix", "streams", chains, input_axis=0),)
 
     def join_link(self, plan: LinkPlan) -> None:
         self.hand_over("matrix")
+        self._link_has_users = bool(plan.users)
         self.set_unchecked(streams=self.given_parameters.get("streams") or plan.streams)
 
     def set_combiner(self, w_bb: Matrix) -> None:
@@ -57,4 +64,8 @@ class Combiner(Linear, CombinerRole, type="combiner"):
                 f"{self.name!r} can equalize only with the {len(self._plain)} streams of symbols known: from the one "
                 "symbol_source that it hears at the symbol rate and its meter follows, or from train(received, symbols)"
             )
-        self.transfer = Transfer(equalizer(self._plain, *decompose(*burst)))
+        if self.users or self._link_has_users:
+            gains = np.einsum("sc,cs->s", self._plain, decompose(*burst, whole=False)[0])
+            self.transfer = Transfer(self._plain / np.where(abs(gains) > 1e-30, gains, np.inf)[:, None])
+        else:
+            self.transfer = Transfer(equalizer(self._plain, *decompose(*burst)))

@@ -1,13 +1,13 @@
 """The places in a link. A block takes one by subclassing it, and the training stage calls its methods."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from beambits.blocks.contract.block import Block
 from beambits.core.architectures import Architecture
-from beambits.core.arrays import Flags, Integers, Matrix
+from beambits.core.arrays import Flags, Integers, Matrix, Reals
 from beambits.core.geometry import ArrayGeometry
 from beambits.core.modulation import BITS, GAUSSIAN
 from beambits.core.quantizers import IDEAL, optimal_quantizer
@@ -27,6 +27,16 @@ class LinkPlan(NamedTuple):
     """A radio has the phase shifters, so the arrays pass their chains through."""
     users: str | None = None
     """`downlink` or `uplink` if each antenna of one end is a separate user. Nothing may then mix the users."""
+    bandwidth: float | None = None
+    """Symbols per second, if the power model was given them."""
+
+
+class KnownLink(NamedTuple):
+    """What the solver knew and chose in this frame."""
+
+    h: Matrix
+    snr_db: float
+    dac_bits: Sequence[float]
 
 
 class ArraySpec(NamedTuple):
@@ -83,6 +93,12 @@ class SourceRole(Role):
 class PrecoderRole(Role):
     """Streams in, one channel for each transmit chain out."""
 
+    linear: ClassVar[bool] = True
+    """It applies the design's F_BB. If not, the rate models do not describe the link, and are left out."""
+
+    def know_link(self, link: KnownLink) -> None:
+        """For a precoder that works from the channel itself. It is called in every frame."""
+
     def set_precoder(self, f_bb: Matrix) -> None:
         """Take this frame's F_BB, (chains, streams). With OFDM a first axis runs over the used carriers."""
         raise NotImplementedError(f"{type(self).__name__} must define set_precoder()")
@@ -122,7 +138,8 @@ class ArrayRole(Role):
 class TxArrayRole(ArrayRole):
     """Chains in, antennas out: y = gain · F_RF · x. The solvers assume that the gain makes 1 W."""
 
-    def applied_gain(self) -> float:
+    def applied_gain(self) -> float | Reals:
+        """One gain, or a column with one for each user."""
         return 1.0
 
 
@@ -169,6 +186,14 @@ class NoiseRole(Role):
     def link_snr_db(self) -> float:
         """1 / noise variance per antenna within the signal's band, in dB."""
         raise NotImplementedError(f"{type(self).__name__} must define link_snr_db()")
+
+    def transmit_watts(self) -> float | None:
+        """The watts for which a stream of unit power stands, if the SNR comes from a link budget."""
+        return None
+
+    def stated_bandwidth(self) -> float | None:
+        """Symbols per second, if the block was given them."""
+        return None
 
 
 class CombinerRole(Role):

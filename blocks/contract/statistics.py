@@ -84,7 +84,8 @@ def decompose(x: Planes, symbols: Planes | None, count: int, whole: bool = True)
     valid. Without symbols it is the plain sample covariance.
     """
     symbols = NO_SYMBOLS if symbols is None else symbols
-    if x.shape[1] + symbols.shape[1] > large.NARROW:
+    pairs = x.shape[1] * (symbols.shape[1] + whole * x.shape[1] // 2) + symbols.shape[1] ** 2 // 2
+    if pairs > large.NARROW**2 // 2:
         return _decompose_wide(to_samples(x, count), to_samples(symbols, count))
     return _decompose(x, symbols, count, whole)
 

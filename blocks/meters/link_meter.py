@@ -100,6 +100,8 @@ class LinkMeter(MeterRole, type="link_meter"):
             measured.update(user_summary(table))
         elif self._too_short:
             measured["rate"] = math.nan
+        if symbol_rate := self.input_streams[1].sample_rate:
+            measured["data_rate"] = measured["rate"] * float(symbol_rate)
         measured["modulation"] = tuple(map(NAMES.__getitem__, tally.codes.tolist()))
         measured["samples"] = tally.first_samples(HEAD // 2)
         return measured

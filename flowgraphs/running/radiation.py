@@ -3,6 +3,7 @@
 from typing import NamedTuple, cast
 
 from beambits.blocks import Block, TxPhaseShifters
+from beambits.blocks.channels.path_loss import PathLoss
 from beambits.blocks.contract.linear import Linear
 from beambits.blocks.contract.product import PowerMeter
 from beambits.blocks.contract.roles import ChannelRole, RadioRole, TxArrayRole
@@ -28,7 +29,7 @@ def find_radiation(wiring: Wiring, link: Link | None) -> Radiation | None:
     channels = (block for block in blocks if isinstance(block, ChannelRole | RadioRole))
     channel = link.channel if link else next((c for c in channels if array.name in wiring.upstream([c.name])), None)
     port = wiring.feeds[channel.name][0] if channel else Port(array.name)
-    while wiring.blocks[port.block].passes_through:
+    while wiring.blocks[port.block].passes_through or isinstance(wiring.blocks[port.block], PathLoss):
         port = wiring.feeds[port.block][0]
     last: Block = wiring.blocks[port.block]
     if not folds(last):

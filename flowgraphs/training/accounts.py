@@ -33,17 +33,26 @@ def design_metrics(
 ) -> dict[str, Any]:
     """What a design draws, and what the models predict for it."""
     paper, aqnm, bussgang = predict(h, design, noise)
-    radiated, amplifiers = emission or Emission()
-    tx_watts, rx_watts = power.by_end(design, radiated=radiated, amplifiers=amplifiers)
+    drawn = hardware_metrics(design, power, emission or Emission())
+    return {
+        **drawn,
+        "paper_rate": paper,
+        "aqnm_rate": aqnm,
+        "bussgang_rate": bussgang,
+        "paper_energy_efficiency": paper / drawn["power"],
+    }
+
+
+def hardware_metrics(
+    design: Design, power: BasePowerModel, emission: Emission, users: str | None = None
+) -> dict[str, float]:
+    """What a design switches on, and the watts that it draws."""
+    tx_watts, rx_watts = power.by_end(design, radiated=emission.radiated, amplifiers=emission.amplifiers, users=users)
     dac, adc = list(filter(None, design.dac_bits.tolist())), list(filter(None, design.adc_bits.tolist()))
     return {
         "power": tx_watts + rx_watts,
         "tx_power": tx_watts,
         "rx_power": rx_watts,
-        "paper_rate": paper,
-        "aqnm_rate": aqnm,
-        "bussgang_rate": bussgang,
-        "paper_energy_efficiency": paper / (tx_watts + rx_watts),
         "dac_bits": sum(dac) / max(len(dac), 1),
         "adc_bits": sum(adc) / max(len(adc), 1),
         "tx_chains_on": len(dac),

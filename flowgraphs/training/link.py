@@ -5,11 +5,13 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from beambits.blocks import Block
+from beambits.blocks.channels.path_loss import PathLoss
 from beambits.blocks.contract import roles
-from beambits.core.arrays import Matrix
+from beambits.core.arrays import Complexes, Matrix
 from beambits.core.errors import InputError, unknown
 from beambits.core.geometry import ArrayGeometry
-from beambits.flowgraphs.settings import Roles
+from beambits.flowgraphs.settings import TrainingSettings
+from beambits.flowgraphs.training.users import check_users
 from beambits.flowgraphs.wiring import Wiring
 
 _KINDS: dict[str, tuple[Any, str]] = {
@@ -46,7 +48,8 @@ class Link:
     adc: roles.AdcRole
     combiner: roles.CombinerRole
 
-    def __init__(self, wiring: Wiring, names: Roles, pilots: bool, digital: bool) -> None:
+    def __init__(self, wiring: Wiring, settings: TrainingSettings, digital: bool) -> None:
+        names, pilots = settings.blocks, settings.csi == "pilots"
         if not pilots and any(isinstance(block, roles.RadioRole) for block in wiring.blocks.values()):
             raise InputError("a device's channel is not known; set csi: pilots", ("training", "csi"))
         for role in _KINDS:
@@ -59,17 +62,22 @@ class Link:
         self.radio = self.channel if isinstance(self.channel, roles.RadioRole) else None
         self.truth = self.channel if isinstance(self.channel, roles.ChannelRole) else None
         self.tx_spec, self.rx_spec = self.tx_array.describe_array(), self.rx_array.describe_array()
-        self.plan = self._plan(digital)
+        self.plan = self._plan(digital, settings)
         self.carrier_turn: complex = 1
         """The factor by which the two ends' oscillators turn the channel in this frame."""
-        for block in present:
+        self.user_turns: Complexes | None = None
+        """The factor by which each user's own oscillator turns it further."""
+        self._losses = self._path_losses()
+        behind = [block for block in wiring.blocks.values() if isinstance(block, roles.MeterRole)]
+        for block in (*present, *(meter for meter in behind if self.combiner.name in wiring.upstream([meter.name]))):
             try:
                 block.join_link(self.plan)
             except InputError as error:
                 raise error.under("blocks", block.name) from None
 
-    def _plan(self, digital: bool) -> roles.LinkPlan:
+    def _plan(self, digital: bool, settings: TrainingSettings) -> roles.LinkPlan:
         tx, rx = ("digital" if digital else spec.architecture for spec in (self.tx_spec, self.rx_spec))
+        tx, rx = "digital" if settings.users == "uplink" else tx, "digital" if settings.users == "downlink" else rx
         steered = bool(self.radio and self.radio.steers_beams())
         if steered and "digital" in (tx, rx):
             raise InputError("a digital end cannot drive a device that has phase shifters", ("training", "solver"))
@@ -81,7 +89,30 @@ class Link:
             if missing:
                 raise InputError(f"{size} is required, so that the solver knows the size", ("blocks", array.name))
         tx_chains = {"analog": 1, "digital": self.tx_spec.size}.get(tx)
-        return roles.LinkPlan(len(self.source.modulations()), tx_chains, rx_chains, tx, rx, steered)
+        streams, bandwidth = len(self.source.modulations()), settings.power.bandwidth
+        return roles.LinkPlan(streams, tx_chains, rx_chains, tx, rx, steered, settings.users, bandwidth)
+
+    def _path_losses(self) -> list[tuple[PathLoss, bool]]:
+        """Those between the transmit array and the noise, each with whether it lies ahead of the channel."""
+        wiring, last = self._wiring, self.noise or self.rx_array
+        between = set(wiring.upstream([last.name])) - set(wiring.upstream([self.tx_array.name]))
+        ahead = wiring.upstream([self.channel.name]) if self.channel else ()
+        blocks = wiring.blocks.items()
+        return [(block, name in ahead) for name, block in blocks if name in between and isinstance(block, PathLoss)]
+
+    def response(self) -> Matrix:
+        """The true channel in the current frame, with the path losses."""
+        assert self.truth
+        h = self.truth.response()
+        for loss, ahead in self._losses:
+            h = h * (loss.amplitudes() if ahead else loss.amplitudes()[:, None])
+        return h
+
+    def turned(self, h: Matrix) -> Matrix:
+        """The channel as the oscillators leave it in this frame."""
+        if self.user_turns is None:
+            return h * self.carrier_turn
+        return h * self.carrier_turn * (self.user_turns if self.plan.users == "uplink" else self.user_turns[:, None])
 
     def sizes(self) -> Sizes:
         """Valid once the shapes are checked."""
@@ -105,6 +136,8 @@ class Link:
 
     def check_sizes(self) -> None:
         sizes, streams = self.sizes(), self.plan.streams
+        if self.plan.users:
+            check_users(self.plan, sizes.tx_antennas, sizes.tx_chains, sizes.rx_antennas, sizes.rx_chains)
         if "analog" not in (self.plan.tx_architecture, self.plan.rx_architecture):  # That would use one stream.
             for name, chains in ((self.precoder.name, sizes.tx_chains), (self.rx_array.name, sizes.rx_chains)):
                 if streams > chains:
@@ -147,9 +180,14 @@ class Link:
 
     def steer(self, f_rf: Matrix, dac_bits: Sequence[float], w_rf: Matrix, adc_bits: Sequence[float]) -> None:
         """Set the phases, already on the shifters' grids, and the bits for the next burst."""
-        self.tx_array.set_beams(f_rf)
+        tx_beams, rx_beams = f_rf, w_rf
+        if self.user_turns is not None and self.plan.users == "uplink":
+            tx_beams = f_rf * self.user_turns
+        elif self.user_turns is not None:
+            rx_beams = w_rf * self.user_turns.conj()
+        self.tx_array.set_beams(tx_beams)
         # The receiver's oscillator is common to its chains, so it acts as a turn of all the receive beams.
-        self.rx_array.set_beams(w_rf if self.carrier_turn == 1 else w_rf * self.carrier_turn.conjugate())
+        self.rx_array.set_beams(rx_beams if self.carrier_turn == 1 else rx_beams * self.carrier_turn.conjugate())
         self.dac.set_bits(dac_bits)
         self.adc.set_bits(adc_bits)
         if self.radio:

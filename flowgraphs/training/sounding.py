@@ -15,7 +15,6 @@ from beambits.flowgraphs.training.codebooks import beam_settings, fourier
 from beambits.flowgraphs.training.link import Link
 from beambits.flowgraphs.wiring import Port
 from beambits.solver import System, estimation
-from beambits.solver.power.base import End
 
 _FIRST_STAGE = 1 << 20
 """Sweep bursts are numbered from here, apart from calibration bursts."""
@@ -59,10 +58,9 @@ class Sounding:
         self._schedule.feed(self._entry, self._symbols)
         self.length = self._burst * bursts
         """Symbols on the air."""
-        self.watts = sum(
-            system.power.drawn(End(end.name, end.architecture, end.antennas, end.chains), [pilots.bits] * end.chains)
-            for end in (tx, rx)
-        )
+        self.watts = sum(system.power.drawn(system.hardware(end), [pilots.bits] * end.chains) for end in (tx, rx))
+        if system.users and pilots.estimator != "ls":
+            raise InputError("users form no array, so their channels need the estimator ls", ("training", "pilots"))
         self.radio_overhead = 0.0
         """Symbols that a radio added to the last sweep, to find its bursts."""
 
@@ -116,4 +114,6 @@ class Sounding:
         # The residual holds the ADCs' own distortion too. Noise far below that cannot be told from it.
         distortion = rho * received / link.adc.input_streams[0].oversampling
         thermal = max(residual - distortion, residual / 20, 1e-300)
-        return ChannelEstimate(h, trusted, float(thermal / np.sum(abs(self._rx[0][:, 0]) ** 2)))
+        return ChannelEstimate(
+            h, h if link.plan.users else trusted, float(thermal / np.sum(abs(self._rx[0][:, 0]) ** 2))
+        )

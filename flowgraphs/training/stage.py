@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from beambits.blocks import Block
+from beambits.blocks.contract.roles import KnownLink
 from beambits.blocks.contract.streams import Frame
 from beambits.core.arrays import Matrix
 from beambits.core.compiled.random import key_words
@@ -25,8 +26,11 @@ from beambits.flowgraphs.training.accounts import (
 from beambits.flowgraphs.training.link import Link
 from beambits.flowgraphs.training.options import make_solver
 from beambits.flowgraphs.training.sounding import Sounding
+from beambits.flowgraphs.training.units import add_real_units, power_for
+from beambits.flowgraphs.training.users import missed_floor, user_metrics
 from beambits.flowgraphs.wiring import Wiring
 from beambits.solver import Design, System
+from beambits.solver.multiuser.rates import check_apart
 
 
 class Training:
@@ -34,7 +38,7 @@ class Training:
 
     def __init__(self, settings: TrainingSettings, wiring: Wiring) -> None:
         self.settings, self.solver, self.power = settings, make_solver(settings), settings.power
-        self.link = Link(wiring, settings.blocks, settings.csi == "pilots", self.solver.digital)
+        self.link = Link(wiring, settings, self.solver.digital)
         self.preamble = settings.pilots.preamble if settings.csi == "pilots" else None
         self.previous: Design | None = None
         blocks = wiring.blocks.values()
@@ -45,7 +49,7 @@ class Training:
         """Finish setting up, now that the shapes are known."""
         link, sizes = self.link, self.link.sizes()
         tx_geometry, rx_geometry = link.geometries()
-        names = list(link.source.modulations())
+        names, self.power = list(link.source.modulations()), power_for(link, self.settings.power)
         try:
             self.system = System(
                 tx_chains=sizes.tx_chains,
@@ -61,6 +65,7 @@ class Training:
                 rx_geometry=rx_geometry,
                 modulation=names[0] if len(set(names)) == 1 else names,
                 target_ber=link.source.ber_target(),
+                users=self.settings.users,
             )
             self.solver.fitted(self.system, (sizes.rx_antennas, sizes.tx_antennas))
         except InputError as error:
@@ -76,21 +81,25 @@ class Training:
         if self.settings.oscillators == "free":
             rng = np.random.default_rng((*key_words(frame.seed, "training.oscillators"), frame.number))
             link.carrier_turn = cmath.rect(1, math.tau * rng.random())
+            link.user_turns = np.exp(1j * math.tau * rng.random(system.streams)) if system.users else None
         if self._sounding:
             self._estimate = self._sounding.run(frame)
             self._known = self._estimate.trusted
             system = replace(system, snr_db=float(np.clip(-10 * np.log10(self._estimate.noise), -200, 200)))
         elif link.truth:
             link.truth.begin_stage(frame)
-            self._known = link.truth.response()
+            self._known = link.response()
         self._believed_noise = system.noise
         try:
             design = self.previous = self.solver(self._known, system, self.previous)
         except InputError as error:
             raise error.under("training", "options" if error.key else "solver") from None
         design = self._design = design.on_grids(system.tx_phase_bits, system.rx_phase_bits)
+        if system.users:
+            check_apart(design, system)
         link.source.use_streams(design.used_streams)
         link.precoder.set_precoder(design.f_bb)
+        link.precoder.know_link(KnownLink(self._known, system.snr_db, design.dac_bits.tolist()))
         link.combiner.set_combiner(design.w_bb)
         link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist())
         return design
@@ -108,22 +117,28 @@ class Training:
         link, design, metrics = self.link, self._design, result.metrics
         if self.system.modulation != "gaussian" and not (sent := link.source.orders_in_use() != 0).all():
             design = design.with_arrays(f_bb=design.f_bb * sent)
-        result.h = h = link.truth.response() if link.truth else self._known
+        result.h = h = link.response() if link.truth else self._known
         noise = self.system.noise if link.truth and link.noise else self._believed_noise
         emission = Emission(radiated, amplifier_draw(result.blocks, metrics.get("radiated_power", 1.0), self._ahead))
-        metrics.update(design_metrics(h, design, noise, self.power, emission))
+        if self.system.users:
+            believed = replace(self.system, snr_db=-10 * math.log10(noise))
+            metrics.update(user_metrics(h, design, believed, emission, link.precoder.linear))
+        else:
+            metrics.update(design_metrics(h, design, noise, self.power, emission))
         watts, rate = metrics["power"], metrics.get("rate", np.nan)
         metrics["energy_efficiency"] = rate / watts
+        add_real_units(metrics, self.power)
         if any(overhead := self._overhead(result, preambles)):
             metrics.update(net_metrics(rate, watts, result.samples, overhead))
         if self._sounding and link.truth and h.any():
-            metrics["estimation_nmse"] = _relative_error(self._estimate.h, h * link.carrier_turn)
+            metrics["estimation_nmse"] = _relative_error(self._estimate.h, link.turned(h))
         combiner = link.combiner.combiner_in_use()
         if combiner is not None:  # The equalizer has undone the oscillators' turn, which `h` does not have.
             turn = link.carrier_turn.conjugate()
+            combiner = combiner if link.user_turns is None else combiner * link.user_turns.conj()
             design = design.with_arrays(w_bb=combiner if turn == 1 else combiner * turn)
-        result.design = design
-        result.notes += design.unmet or self._shortfall(result)
+        result.design = design if link.precoder.linear else None
+        result.notes += design.unmet or self._shortfall(result) or missed_floor(result, self.solver.options)
         if design.info:
             result.blocks.setdefault("training", dict(design.info))
 

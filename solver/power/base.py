@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Annotated, Any, Literal, NamedTuple, Protocol, get_type_hints
+from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,6 +84,10 @@ class BasePowerModel(ABC):
     @abstractmethod
     def amplifier_watts(self, radiated: float) -> float:
         """What the amplifiers draw to put `radiated` watts on the air."""
+
+    def at_rates(self, dac: float, adc: float) -> Self:  # noqa: ARG002
+        """The model for converters that take so many samples for each symbol. By default that does not matter."""
+        return self
 
     def converter(self, side: Side, bits: float) -> float:
         """Watts of one converter at any resolution: 0 is off, and infinity is `ideal`."""

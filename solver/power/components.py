@@ -1,7 +1,7 @@
 """A power model built from the components of a millimetre-wave radio."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -28,9 +28,9 @@ class ComponentPower(BasePowerModel):
     adc_fom: Energy = 494e-15
     dac_static: Watts = 0.130
     adc_static: Watts = 0.0
-    dac_oversampling: Positive = 1.0
-    """The converter's sample rate over the bandwidth."""
-    adc_oversampling: Positive = 1.0
+    dac_oversampling: Positive | None = None
+    """The converter's sample rate over the bandwidth. By default it is that of the graph, or else 1."""
+    adc_oversampling: Positive | None = None
     rf_chain: Watts = 0.043
     """Mixer, oscillator buffer, filter and baseband amplifier. They are off when their converter is."""
     lna: Watts = 0.025
@@ -45,13 +45,18 @@ class ComponentPower(BasePowerModel):
     """Anything else that a radio draws, such as its baseband processor."""
     rx_circuit: Watts = 0.0
 
+    def at_rates(self, dac: float, adc: float) -> Self:
+        return replace(
+            self, dac_oversampling=self.dac_oversampling or dac, adc_oversampling=self.adc_oversampling or adc
+        )
+
     def converter_watts(self, side: Side, bits: int) -> float:
         if self.bandwidth is None:
-            raise InputError("the components power model needs a bandwidth in Hz, such as 1e9", ("bandwidth",))
+            raise InputError("the components power model needs power.bandwidth, such as 1 GHz", ("bandwidth",))
         if side == "tx":
-            rail = self.dac_static + self.dac_fom * self.bandwidth * self.dac_oversampling * 2**bits
+            rail = self.dac_static + self.dac_fom * self.bandwidth * (self.dac_oversampling or 1) * 2**bits
         else:
-            rail = self.adc_static + self.adc_fom * self.bandwidth * self.adc_oversampling * 2**bits
+            rail = self.adc_static + self.adc_fom * self.bandwidth * (self.adc_oversampling or 1) * 2**bits
         return self.rf_chain + 2 * rail
 
     def circuit_watts(self, end: End) -> float:
