@@ -2,7 +2,7 @@
 
 import struct
 from io import BytesIO
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -28,30 +28,46 @@ _SCALARS = {_INT32: ">i", _INT64: ">q", _UINT64: ">Q", _DOUBLE: ">d"}
 _ELEMENTS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
 
 
+Pmt: TypeAlias = "bool | int | float | complex | str | list[int] | list[Pmt] | tuple[Pmt, Pmt] | None"
+"""A value of GNU Radio's polymorphic type, as Python holds it."""
+
+
 class Tag(NamedTuple):
     offset: int
-    key: Any
-    value: Any
+    key: str
+    value: Pmt
+
+
+class Header(NamedTuple):
+    offset: int
+    """Of the message's first item, in the sender's stream."""
+    tags: list[Tag]
+    payload: bytes
 
 
 def pack(offset: int, tags: list[Tag]) -> bytes:
-    """Values may be whole numbers or lists of them."""
+    """Values may be strings, numbers, lists of whole numbers, and pairs such as a time stamp."""
     parts = [MAGIC, struct.pack("=QQ", offset, len(tags))]
     for tag in tags:
         parts += [struct.pack("=Q", tag.offset), _write(tag.key), _write(tag.value), _write("beambits")]
     return b"".join(parts)
 
 
-def _write(value: Any) -> bytes:
+def _write(value: Pmt) -> bytes:
     if isinstance(value, str):
         return struct.pack(">BH", _SYMBOL, len(value.encode())) + value.encode()
     if isinstance(value, int):
         return struct.pack(">Bi", _INT32, value) if abs(value) < 2**31 else struct.pack(">Bq", _INT64, value)
+    if isinstance(value, float):
+        return struct.pack(">Bd", _DOUBLE, value)
+    if isinstance(value, tuple):
+        return struct.pack(">BI", _TUPLE, len(value)) + b"".join(map(_write, value))
+    assert isinstance(value, list)
     return struct.pack(f">BBIBx{len(value)}i", _UNIFORM, _ELEMENTS.index("i4"), len(value), 1, *value)
 
 
-def unpack(message: bytes) -> tuple[int, list[Tag], bytes]:
-    """The first item's offset, the tags and the samples. Raises `ValueError` for a damaged header."""
+def unpack(message: bytes) -> Header:
+    """Raises `ValueError` for a damaged header."""
     stream = BytesIO(message)
     stream.seek(len(MAGIC))
     try:
@@ -59,17 +75,17 @@ def unpack(message: bytes) -> tuple[int, list[Tag], bytes]:
         tags = []
         for _ in range(count):
             position, key, value, _source = *_take(stream, "=Q"), _read(stream), _read(stream), _read(stream)
-            tags.append(Tag(position, key, value))
+            tags.append(Tag(position, str(key), value))
     except (struct.error, IndexError, RecursionError) as error:
         raise ValueError(str(error)) from None
-    return offset, tags, stream.read()
+    return Header(offset, tags, stream.read())
 
 
 def _take(stream: BytesIO, layout: str) -> tuple[Any, ...]:
     return struct.unpack(layout, stream.read(struct.calcsize(layout)))
 
 
-def _read(stream: BytesIO) -> Any:
+def _read(stream: BytesIO) -> Pmt:
     """One polymorphic type (PMT). Pairs, and the dictionaries made of them, come out as nested tuples."""
     (kind,) = _take(stream, "B")
     if kind in (_TRUE, _FALSE, _NULL):
