@@ -6,6 +6,7 @@ variables:
   rx_address: tcp://127.0.0.1:5556
   modulation: 16qam
   solver: ee
+  samples_per_symbol: 1  # 2 for a channel with a fractional delay or a drifting clock
 
 frame: {length: 4096, count: 20}
 
@@ -14,7 +15,8 @@ blocks:
   precoder: {type: precoder, chains: 3}
   dac:      {type: dac}
   tx_array: {type: tx_phase_shifters, antennas: 8}
-  radio:    {type: zmq_device, rx_antennas: 4, tx_address: $tx_address, rx_address: $rx_address, timeout: 20}
+  radio:    {type: zmq_device, rx_antennas: 4, tx_address: $tx_address, rx_address: $rx_address, timeout: 20,
+             samples_per_symbol: $samples_per_symbol}
   rx_array: {type: rx_phase_shifters, chains: 2}
   adc:      {type: adc}
   combiner: {type: combiner}

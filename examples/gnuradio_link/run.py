@@ -34,7 +34,7 @@ with tempfile.TemporaryDirectory() as folder:
 
 sizes = {"tx_antennas": 8, "tx_chains": 3, "rx_chains": 2, "streams": 2}
 channel = {"blocks.channel": {"type": "matrix_channel", "matrix": h}}
-inside = beambits.load("link", channel, csi="pilots", modulation="16qam", **sizes).run(20)
+inside = beambits.load("link", channel, csi="pilots", oscillators="free", modulation="16qam", **sizes).run(20)
 
 for name, result in (("GNU Radio", outside), ("in-process", inside)):
     bits = result.last.blocks["dac"]["bits"], result.last.blocks["adc"]["bits"]

@@ -136,7 +136,7 @@ def test_gnu_radio_reads_our_tags_and_we_read_its(gnuradio, spawn, addresses, pa
     with receiver:
         receiver.check()
         receiver.open()
-        source._receiver.await_publisher()
+        source.await_peer()
         sender.run(2)
         receiver.step(), receiver.step()
     np.testing.assert_array_equal(heard.data, sent.data)
@@ -145,18 +145,19 @@ def test_gnu_radio_reads_our_tags_and_we_read_its(gnuradio, spawn, addresses, pa
     assert [0, "bits", [1, 4, 16]] in tags
 
 
-@pytest.mark.parametrize("flags", [[], ["--tags", "--pub-sub"]])
+@pytest.mark.parametrize(
+    "flags", [[], ["--tags", "--pub-sub", "--samples-per-symbol=2", "--delay=137.4", "--ppm=-20", "--offset=1.5e-3"]]
+)
 def test_a_link_through_gnu_radio_comes_within_1_db_of_in_process(
     gnuradio, spawn, addresses, gaussian, tmp_path, flags
 ):
     np.save(tmp_path / "h.npy", h := gaussian(4, 8))
     spawn(gnuradio, EXAMPLE / "channel.py", "h.npy", "--listen", addresses[0], "--answer", addresses[1], *flags)
-    settings = {"radio.tags": True, "radio.pattern": "pub-sub"} if flags else {}
+    settings = {"radio.tags": True, "radio.pattern": "pub-sub", "samples_per_symbol": 2} if flags else {}
     outside = load(EXAMPLE / "link.yaml", settings, tx_address=addresses[0], rx_address=addresses[1]).run(12)
     channel = {"blocks.channel": {"type": "matrix_channel", "matrix": h}}
-    inside = load(
-        "link", channel, csi="pilots", modulation="16qam", tx_antennas=8, tx_chains=3, rx_chains=2, streams=2
-    ).run(12)
+    sizes = {"tx_antennas": 8, "tx_chains": 3, "rx_chains": 2, "streams": 2}
+    inside = load("link", channel, csi="pilots", modulation="16qam", oscillators="free", **sizes).run(12)
     assert not outside.notes()
     assert outside.evm_db == pytest.approx(inside.evm_db, abs=1)
     assert outside.evm_db < -10
