@@ -121,12 +121,22 @@ def paper(
 
 
 @app.command()
-def check(flowgraph: Source, settings: Settings = None, plugins: Plugins = None) -> None:
-    """Validate a flowgraph and show it. Nothing runs."""
+def check(
+    flowgraph: Source,
+    settings: Settings = None,
+    plugins: Plugins = None,
+    burst: Annotated[bool, Option("--burst", help="Transmit one burst through the device, and report on it.")] = False,
+) -> None:
+    """Validate a flowgraph and show it. Nothing runs without --burst."""
     from beambits.commands import running
     from beambits.terminal import report
 
-    report.show_graph(running.load_graph(flowgraph, settings, plugins), flowgraph)
+    graph = running.load_graph(flowgraph, settings, plugins)
+    report.show_graph(graph, flowgraph)
+    if burst:
+        from beambits.commands.bursting import send_bursts
+
+        send_bursts(graph, flowgraph)
 
 
 @app.command()
