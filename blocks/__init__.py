@@ -5,10 +5,12 @@ from beambits.blocks.baseband.adder import Adder
 from beambits.blocks.baseband.combiner import Combiner
 from beambits.blocks.baseband.function import Function
 from beambits.blocks.baseband.precoder import Precoder
+from beambits.blocks.baseband.squid import Squid
 from beambits.blocks.channels.awgn import Awgn
 from beambits.blocks.channels.cdl import CdlChannel
 from beambits.blocks.channels.channel import Channel, MatrixChannel
 from beambits.blocks.channels.clustered import ClusteredChannel
+from beambits.blocks.channels.path_loss import PathLoss
 from beambits.blocks.channels.rayleigh import RayleighChannel
 from beambits.blocks.channels.tdl import TdlChannel
 from beambits.blocks.channels.wideband import WidebandChannel
@@ -69,6 +71,7 @@ __all__ = [
     "OfdmDemodulator",
     "OfdmModulator",
     "Oscillator",
+    "PathLoss",
     "PhaseTracker",
     "Precoder",
     "Probe",
@@ -76,6 +79,7 @@ __all__ = [
     "RxPhaseShifters",
     "SineSource",
     "SpectrumProbe",
+    "Squid",
     "Stream",
     "SymbolSource",
     "TdlChannel",
