@@ -1,208 +1,199 @@
-"""The local searches of `ee`: L-BFGS over phases and baseband, and steps between allowed bits.
+"""The local search of `ee`: L-BFGS on the phases and the baseband, in turn with steps between allowed bits.
 
-The analog matrices travel together as `beams`, F_RFᵀ and W_RFᵀ flattened end to end, so that each chain's
-weights are contiguous. `world` is (H, noise, distortion table, aligned curves).
+L-BFGS works on a real vector x, the displacement from the start. It has one entry for each weight of F_RFᵀ,
+then of W_RFᵀ, and then two for each entry of B. `scales` has the same layout. It multiplies each entry, so
+that all matter about equally, and a scale of 0 holds its variable.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from beambits.core.compiled.jit import helper, kernel, reordering, spliced
-from beambits.core.compiled.linalg import outer, product
-from beambits.solver.ee import objectives
-
-EFFICIENCY, RATE, POWER = range(3)
-INFEASIBLE = -1e12
-"""Scores below this break a constraint."""
-
-_MEMORY = 8
-
-
-@reordering
-def _dot(a: Any, b: Any) -> float:
-    value = 0.0
-    for i in range(len(a)):
-        value += a[i] * b[i]
-    return value
+from beambits.core.arrays import Integers, Matrix, Reals
+from beambits.core.compiled.jit import helper, kernel, out_of_line, spliced
+from beambits.core.compiled.linalg import inner, outer, power, product
+from beambits.solver.ee.goal import Goal, score
+from beambits.solver.ee.lbfgs import DEPTH, History, add, ascent_direction, dot
+from beambits.solver.ee.objectives import evaluate
+from beambits.solver.ee.records import Beamformers, Coupling, Effort, Model, Outcome
 
 
 @helper
-def _add(target: Any, weight: float, step: Any) -> None:
-    for i in range(len(target)):
-        target[i] += weight * step[i]
+def _conjugate(a: Matrix) -> Matrix:
+    """a*, entry by entry."""
+    out_of_line()
+    result = np.empty(a.shape, np.complex128)
+    for i in range(a.shape[0]):
+        for j in range(a.shape[1]):
+            result[i, j] = a[i, j].conjugate()
+    return result
 
 
 @helper
-def _split(h: Any, beams: Any, tx_chains: int, rx_chains: int) -> tuple[Any, Any]:
-    rx, tx = h.shape
-    return beams[: tx * tx_chains].reshape(tx_chains, tx), beams[tx * tx_chains :].reshape(rx_chains, rx)
+def _gram(conjugate: Matrix, overlaps: bool) -> Matrix:
+    """Fᴴ·F, (chains, chains), from Fᴴ. Unless the chains overlap, it is |first beam|² times the identity."""
+    out_of_line()
+    if overlaps:
+        return outer(conjugate, conjugate)
+    gram, energy = np.zeros((len(conjugate), len(conjugate)), np.complex128), 0.0
+    for antenna in range(conjugate.shape[1]):
+        energy += power(conjugate[0, antenna])
+    for chain in range(len(gram)):
+        gram[chain, chain] = energy
+    return gram
 
 
 @helper
-def _couple(h: Any, beams: Any, tx_chains: int, rx_chains: int, grams: bool) -> tuple[Any, Any]:
-    """The models' three matrices, and W_RFᴴ·H. Unless `grams`, the Gram matrices hold their first entry only."""
-    f, w = _split(h, beams, tx_chains, rx_chains)
-    back, conjugate = np.conj(w), np.conj(f)
-    heard = product(back, h)
-    keep = max(tx_chains, rx_chains) if grams else 1
-    return (
-        outer(heard, conjugate),
-        outer(conjugate[:keep], conjugate[:keep]),
-        outer(back[:keep], back[:keep]),
-    ), heard
+def _turned(weights: Matrix, x: Reals, scales: Reals) -> Matrix:
+    """Each weight, (chains, antennas), times (1 + jt)/(1 − jt) for t = scale·x/2: a turn that costs no sine."""
+    out_of_line()
+    result, antennas = np.empty(weights.shape, np.complex128), weights.shape[1]
+    for chain in range(len(weights)):
+        for antenna in range(antennas):
+            n = np.uint64(chain * antennas + antenna)
+            t = x[n] * scales[n] / 2
+            shrink = 1 / (1 + t * t)
+            result[chain, antenna] = weights[chain, antenna] * complex((1 - t * t) * shrink, 2 * t * shrink)
+    return result
+
+
+@helper
+def _add_phase_gradient(pull: Matrix, weights: Matrix, x: Reals, scales: Reals, gradient: Reals) -> None:
+    """Add −2·Im(pull·weight)·dφ/dx to `gradient`, where pull = ∂rate/∂weight and φ is the angle of `_turned`."""
+    out_of_line()
+    antennas = weights.shape[1]
+    for chain in range(len(weights)):
+        for antenna in range(antennas):
+            n = np.uint64(chain * antennas + antenna)
+            t = x[n] * scales[n] / 2
+            gradient[n] -= 2 * (pull[chain, antenna] * weights[chain, antenna]).imag * scales[n] / (1 + t * t)
 
 
 @spliced
-def _evaluate(world: Any, aligned: bool, start: Any, free: Any, dac: Any, adc: Any, x: Any) -> Any:
-    """The rate, its gradient by x, and the beams and mixer at x, a displacement from `start`.
+def displaced(
+    model: Model, start: Beamformers, scales: Reals, choices: Integers, x: Reals
+) -> tuple[float, Reals, Beamformers, Coupling]:
+    """The rate at the displacement x, its gradient by x, and the beamformers and their coupling there.
 
-    A weight turns by (1 + jt)/(1 − jt) for t = x/2, which costs no sine.
+    With L = W_RFᴴ·H·F_RF, ∂rate/∂F_RFᵀ = by_Lᴴ·W_RFᴴ·H + by_Gt·F_RFᴴ and ∂rate/∂W_RFᵀ = by_L·F_RFᴴ·Hᴴ + by_Gr·W_RFᴴ.
     """
-    h, (origin, base) = world[0], start
-    beams, mixer, gradient = np.empty_like(origin), np.empty_like(base), np.empty(len(x))
-    for n in range(len(beams)):
-        t = x[n] * free[n] / 2
-        beams[n] = origin[n] * complex(1 - t * t, 2 * t) * (1 / (1 + t * t))
-    rows, columns = base.shape
-    for i in range(rows):
-        for j in range(columns):
-            n = len(beams) + 2 * (i * columns + j)
-            mixer[i, j] = base[i, j] + complex(x[n], x[n + 1])
-    couplings, heard = _couple(h, beams, len(dac), len(adc), not aligned)
-    if aligned:
-        found = objectives.aligned(world[3], world[1], couplings, mixer, dac, adc)
-    else:
-        found = objectives.bussgang(world[2], world[1], couplings, mixer, dac, adc, np.bool_(True))
-    rate, by_link, by_tx_gram, by_rx_gram, by_mixer = found
-    f, w = _split(h, beams, len(dac), len(adc))
-    # The conjugates of the gradients by F_RF* and W_RF*, transposed like the beams.
-    by_f = product(np.conj(by_link).T.copy(), heard)
-    by_w = outer(product(by_link, np.conj(f)), h)
-    for side in range(2):
-        weights, by_weights, by_gram = (w, by_w, by_rx_gram) if side else (f, by_f, by_tx_gram)
-        through_gram = by_weights if aligned else product(by_gram, np.conj(weights))
-        for i in range(weights.shape[0]):
-            for j in range(weights.shape[1]):
-                n = side * f.size + i * weights.shape[1] + j
-                pull = by_weights[i, j] if aligned else by_weights[i, j] + through_gram[i, j]
-                gradient[n] = -2 * (pull * weights[i, j]).imag * free[n] / (1 + (x[n] * free[n]) ** 2 / 4)
-    for i in range(rows):
-        for j in range(columns):
-            n = len(beams) + 2 * (i * columns + j)
-            gradient[n], gradient[n + 1] = 2 * by_mixer[i, j].real, 2 * by_mixer[i, j].imag
-    return rate, gradient, beams, mixer
+    first_rx, first_baseband = start.tx.size, start.tx.size + start.rx.size
+    tx_x, tx_scales, rx_x, rx_scales = x[:first_rx], scales[:first_rx], x[first_rx:], scales[first_rx:]
+    tx, rx = _turned(start.tx, tx_x, tx_scales), _turned(start.rx, rx_x, rx_scales)
+    baseband, streams = np.empty(start.baseband.shape, np.complex128), start.baseband.shape[1]
+    for chain in range(len(baseband)):
+        for stream in range(streams):
+            n = first_baseband + 2 * (chain * streams + stream)
+            shift = complex(x[n] * scales[n], x[n + 1] * scales[n + 1])
+            baseband[chain, stream] = start.baseband[chain, stream] + shift
+
+    tx_conjugate, rx_conjugate = _conjugate(tx), _conjugate(rx)
+    heard = product(rx_conjugate, model.h)
+    coupling = Coupling(
+        outer(heard, tx_conjugate), _gram(tx_conjugate, model.tx_overlaps), _gram(rx_conjugate, model.rx_overlaps)
+    )
+    found = evaluate(model, coupling, baseband, choices, np.bool_(True))
+
+    gradient, by = np.zeros(len(x)), found.by_coupling
+    if found.rate > 0:
+        rx_gradient = gradient[first_rx:]
+        _add_phase_gradient(inner(by.link, heard), tx, tx_x, tx_scales, gradient)
+        _add_phase_gradient(outer(product(by.link, tx_conjugate), model.h), rx, rx_x, rx_scales, rx_gradient)
+        if model.tx_overlaps:
+            _add_phase_gradient(product(by.tx_gram, tx_conjugate), tx, tx_x, tx_scales, gradient)
+        if model.rx_overlaps:
+            _add_phase_gradient(product(by.rx_gram, rx_conjugate), rx, rx_x, rx_scales, rx_gradient)
+        for chain in range(len(baseband)):
+            for stream in range(streams):
+                n, pull = first_baseband + 2 * (chain * streams + stream), found.by_baseband[chain, stream]
+                gradient[n], gradient[n + 1] = 2 * pull.real * scales[n], 2 * pull.imag * scales[n + 1]
+    return found.rate, gradient, Beamformers(tx, rx, baseband), coupling
 
 
-@kernel
-def ascend(
-    world: Any, aligned: bool, start: Any, free: Any, dac: Any, adc: Any, iterations: int, tolerance: float
-) -> tuple[float, Any, Any]:
-    """Raise the rate from `start` = (beams, mixer). `free` scales each phase's step; 0 holds the phase."""
-    size = len(free) + 2 * start[1].size
-    moves, changes = np.zeros((_MEMORY, size)), np.zeros((_MEMORY, size))
-    x, direction, gradient, curvatures = np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(_MEMORY)
-    rate, (beams, mixer) = -1.0, start
-    step = promise = scale = 0.0
-    taken = stored = slow = refused = 0
-    while taken <= iterations and slow < 3 and refused < 12:
+@helper
+def _watts(fixed: float, dac_watts: Reals, adc_watts: Reals, choices: Integers, tx_chains: int) -> float:
+    """The fixed power plus that of each live converter, or −1 if a choice lies beyond an end's list."""
+    out_of_line()
+    for chain in range(len(choices)):
+        prices = dac_watts if chain < tx_chains else adc_watts
+        if not 0 <= choices[chain] < len(prices):
+            return -1.0
+        fixed += prices[choices[chain]]
+    return fixed
+
+
+@spliced
+def _ascend(
+    model: Model, goal: Goal, start: Beamformers, scales: Reals, choices: Integers, effort: Effort
+) -> tuple[Beamformers, Coupling]:
+    """Raise the rate by L-BFGS with the bits held. A step is cut to a third until it meets Armijo's condition."""
+    size = len(scales)
+    history = History(np.empty((DEPTH, size)), np.empty((DEPTH, size)), np.empty(DEPTH))
+    watts = _watts(model.fixed_watts, model.dacs.watts, model.adcs.watts, choices, len(start.tx))
+    x, direction, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
+    rate, beamformers, coupling = -1.0, start, Coupling(start.tx, start.tx, start.tx)  # The first pass sets them.
+    step = promise = scale = pace = 0.0
+    taken = stored = slow = refused = np.int64(0)
+    while refused < 12:
         trial = x.copy()
-        _add(trial, step, direction)
-        found = _evaluate(world, aligned, start, free, dac, adc, trial)
-        if not found[0] >= rate + 1e-4 * step * promise:
+        add(trial, step, direction)
+        new_rate, new_gradient, new_beamformers, new_coupling = displaced(model, start, scales, choices, trial)
+        if not new_rate >= rate + 1e-4 * step * promise:
             step, refused = step / 3, refused + 1
             continue
-        _add(gradient, -1.0, found[1])
-        curvature = step * _dot(direction, gradient)
+        add(gradient, -1.0, new_gradient)
+        curvature = step * dot(direction, gradient)
         if curvature > 0:
-            slot, stored = stored % _MEMORY, stored + 1
+            row, stored = stored % DEPTH, stored + 1
             for n in range(size):
-                moves[slot, n], changes[slot, n] = step * direction[n], gradient[n]
-            curvatures[slot], scale = curvature, curvature / _dot(gradient, gradient)
+                history.steps[row, n], history.drops[row, n] = step * direction[n], gradient[n]
+            history.curvatures[row], scale = curvature, curvature / dot(gradient, gradient)
         elif not taken:
-            scale = 0.1 / (math.sqrt(_dot(gradient, gradient)) + 1e-300)
-        slow = slow + 1 if found[0] - rate < tolerance * rate else 0
-        x, (rate, gradient, beams, mixer), taken, refused = trial, found, taken + 1, 0
-        direction = _direction(gradient, moves, changes, curvatures, stored, scale)
-        promise, step = _dot(gradient, direction), min(1.0, 1 / math.sqrt(_dot(direction, direction)))
+            scale = 0.1 / (math.sqrt(dot(gradient, gradient)) + 1e-300)
+        slow = slow + 1 if new_rate - rate < effort.tolerance * rate else 0
+        pace = max(new_rate - rate, 0.6 * pace) if taken else 0.0
+        x, rate, gradient, beamformers, coupling = trial, new_rate, new_gradient, new_beamformers, new_coupling
+        taken, refused = taken + 1, 0
+        hopeless = taken > 4 and score(goal, rate + effort.patience * pace, watts) < effort.rival
+        if taken > effort.iterations or slow == 3 or hopeless:
+            break
+        direction = ascent_direction(gradient, history, stored, scale)
+        promise, step = dot(gradient, direction), min(1.0, 1 / math.sqrt(dot(direction, direction)))
         if not promise > 0:
             break
-    return max(rate, 0.0), beams, mixer
-
-
-@helper
-def _direction(gradient: Any, moves: Any, changes: Any, curvatures: Any, stored: int, scale: float) -> Any:
-    """The two-loop recursion of L-BFGS, over a ring of the latest moves and changes of the gradient."""
-    direction, shares, oldest = gradient.copy(), curvatures.copy(), max(stored - _MEMORY, 0)
-    for k in range(stored - 1, oldest - 1, -1):
-        shares[k % _MEMORY] = _dot(moves[k % _MEMORY], direction) / curvatures[k % _MEMORY]
-        _add(direction, -shares[k % _MEMORY], changes[k % _MEMORY])
-    for n in range(len(direction)):
-        direction[n] *= scale
-    for k in range(oldest, stored):
-        excess = _dot(changes[k % _MEMORY], direction) / curvatures[k % _MEMORY]
-        _add(direction, shares[k % _MEMORY] - excess, moves[k % _MEMORY])
-    return direction
+    return beamformers, coupling
 
 
 @kernel
-def score(goal: Any, rate: float, watts: float) -> float:
-    """Higher is better. `goal` is (objective, least rate, most watts)."""
-    objective, floor, budget = goal
-    if watts > budget:  # The budget is the hard limit, so the floor gives way first.
-        return INFEASIBLE * (2 + watts / budget)
-    if rate < floor:
-        return INFEASIBLE * (2 - rate / floor)
-    if objective == EFFICIENCY:
-        return (rate + 1e-9) / watts
-    return rate - 1e-9 * watts if objective == RATE else 1e-6 * rate - watts
+def refine(
+    model: Model, goal: Goal, start: Beamformers, scales: Reals, bits: Integers, moves: Integers, effort: Effort
+) -> Outcome:
+    """Climb from `start` and the choices `bits`, (Lt + Lr,), until the bits stay.
 
-
-@helper
-def _assign(menus: Any, places: Any, dac: Any, adc: Any) -> float:
-    """Set the bits from their places on the menus. Returns the converters' watts, or −1 off the menu."""
-    watts = 0.0
-    for chain in range(len(places)):
-        bits, costs = menus[1] if chain >= len(dac) else menus[0]
-        if not 0 <= places[chain] < len(bits):
-            return -1.0
-        watts += costs[places[chain]]
-        if chain < len(dac):
-            dac[chain] = bits[places[chain]]
-        else:
-            adc[chain - len(dac)] = bits[places[chain]]
-    return watts
-
-
-@kernel
-def step_bits(
-    world: Any, aligned: bool, start: Any, places: Any, menus: Any, overhead: float, goal: Any, moves: Any
-) -> tuple[float, float, Any]:
-    """Apply each of `moves` for as long as it raises the score, with the beams held.
-
-    `places` indexes `menus`, each end's (bits, watts), for the DACs and then the ADCs, and is changed in
-    place. Returns the score, the rate, and the score that each move would give from there.
+    Each round raises the rate with the bits held. Then, with the beamformers held, it adds each row of
+    `moves`, (moves, Lt + Lr), to the choices for as long as that raises the score.
     """
-    beams, mixer = start
-    dac, adc = np.zeros(len(mixer), np.int64), np.zeros(len(places) - len(mixer), np.int64)
-    couplings = _couple(world[0], beams, len(dac), len(adc), not aligned)[0]
-    best, best_rate, scores = -np.inf, 0.0, np.empty(len(moves))
-    trial, move, failures = places.copy(), -1, 0
-    while failures < len(moves):
-        watts, value, rate = _assign(menus, trial, dac, adc), -np.inf, 0.0
-        if watts >= 0:
-            if aligned:
-                rate = objectives.aligned(world[3], world[1], couplings, mixer, dac, adc)[0]
-            else:
-                rate = objectives.bussgang(world[2], world[1], couplings, mixer, dac, adc, np.bool_(False))[0]
-            value = score(goal, rate, overhead + watts)
-        if value > best:
-            best, best_rate, failures, move = value, rate, 0, max(move, 0)
-            for chain in range(len(places)):
-                places[chain] = trial[chain]
-        else:
-            scores[move], failures, move = value, failures + 1, (move + 1) % len(moves)
-        for chain in range(len(places)):
-            trial[chain] = places[chain] + moves[move, chain]
-    return best, best_rate, scores
+    beamformers, choices, move_scores = start, bits.copy(), np.empty(len(moves))
+    best, rate, sinr, combiner = -np.inf, 0.0, move_scores, start.baseband
+    for _ in range(effort.rounds):
+        beamformers, coupling = _ascend(model, goal, beamformers, scales, choices, effort)
+        best, trial, changed = -np.inf, choices.copy(), False
+        move, failures = np.int64(-1), np.int64(0)  # Move −1 scores the choices as they are.
+        while True:
+            watts, value = _watts(model.fixed_watts, model.dacs.watts, model.adcs.watts, trial, len(start.tx)), -np.inf
+            if watts >= 0:
+                found = evaluate(model, coupling, beamformers.baseband, trial, np.bool_(False))
+                value = score(goal, found.rate, watts)
+                if value > best:
+                    rate, sinr, combiner = found.rate, found.sinr, found.combiner
+            if value > best:
+                choices, best, changed, move, failures = trial.copy(), value, move >= 0, max(move, 0), 0
+            elif move >= 0:
+                move_scores[move], move, failures = value, (move + 1) % len(moves), failures + 1
+            if move < 0 or failures == len(moves):
+                break
+            for chain in range(len(trial)):
+                trial[chain] = choices[chain] + moves[move, chain]
+        if not changed:
+            break
+    return Outcome(beamformers, choices, best, rate, sinr, combiner, move_scores)

@@ -1,0 +1,238 @@
+"""The last word on a design for constellations: a short simulation through real quantizers.
+
+The rate models take each converter's input for Gaussian. A few QAM streams in little noise are far from that,
+and often pass a coarser converter than the models allow. So the finalists' bits are stepped once more, by the
+rate of 4,096 fixed symbols. They go in blocks, each with its own carrier phase and its own LMMSE equalizer.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from beambits.core.arrays import Integers, Reals, Samples
+from beambits.core.modulation import GAUSSIAN, PSK8_FAR, PSK8_NEAR, required_sinr
+from beambits.core.quantizers import IDEAL, optimal_quantizer
+from beambits.solver.ee.constellations import (
+    BPSK,
+    PSK8,
+    bitwise_information,
+    constellation,
+    matched_points,
+    rail,
+    turn_for_dac,
+)
+from beambits.solver.ee.curves import SINR_MARGIN, orders_on, path_of
+from beambits.solver.ee.goal import score
+from beambits.solver.ee.problem import AUTO, Candidate
+from beambits.solver.ee.search import BITS_ONLY, Search
+from beambits.solver.ee.sizes import below
+
+_BLOCKS, _LENGTH = 8, 512
+_CARRIER_PHASES = np.exp(0.5j * math.pi * (np.arange(_BLOCKS) + 0.5) / _BLOCKS).astype(np.complex64)
+"""An ADC looks the same after a quarter turn, so these stand for all phases."""
+
+_MOST_STREAMS = 32
+"""With more, a block is too short to fit its equalizer, and the converters' inputs are nearly Gaussian anyway."""
+_MOST_SINGLES = 8
+_SIGNIFICANT = 0.002
+"""A smaller gain in score could be the luck of these symbols."""
+
+
+class Burst(NamedTuple):
+    """The fixed input of every simulation. Its axes are (block, row, sample)."""
+
+    numbers: Integers
+    """Which point of its constellation each stream sends."""
+    symbols: Samples
+    noise: Samples
+    """White, with a row for each ADC."""
+
+
+class Measured(NamedTuple):
+    """One stream behind the equalizer."""
+
+    information: float
+    sinr: float
+    ber: float
+
+
+def polished(search: Search, candidate: Candidate) -> Candidate:
+    """With the bits that simulate best, and with the simulated rate and score."""
+    if candidate.size.streams > _MOST_STREAMS:
+        return candidate
+    problem, (tx, rx, _) = search.problem, candidate.size
+    limits = np.repeat([len(problem.tx.resolutions), len(problem.rx.resolutions)], [tx, rx])
+    simulation = Simulation(search, candidate)
+    best, moves = simulation.run(candidate.choices), _moves(candidate, problem.goal.constrained)
+    seen, improved = {tuple(best.choices)}, True
+    while improved:
+        improved = False
+        for move in moves:
+            choices = best.choices + move
+            if tuple(choices) not in seen and ((choices >= 0) & (choices < limits)).all():
+                seen.add(tuple(choices))
+                rival = simulation.run(choices)
+                if below(rival, 0.0 if problem.goal.constrained else _SIGNIFICANT) > best.score:
+                    best, improved = rival, True
+    return best
+
+
+def _moves(candidate: Candidate, constrained: bool) -> list[Integers]:
+    """Steps for a whole end, and for single converters where there are few. Matched DACs are exact as they are.
+
+    The models overrate the distortion, so a single step up is tried only where a threshold may need it.
+    """
+    tx, rx, _ = candidate.size
+    single, moves = np.eye(tx + rx, dtype=np.int64), []
+    for bank in [single[tx:]] if candidate.family.matched else [single[tx:], single[:tx]]:
+        moves += [-bank.sum(axis=0), bank.sum(axis=0)]
+        if len(bank) <= _MOST_SINGLES:
+            moves += [*-bank, *bank] if constrained or candidate.family.aligned else [*-bank]
+    return moves
+
+
+class Simulation:
+    """The link of one candidate, for any choice of its bits."""
+
+    def __init__(self, search: Search, candidate: Candidate) -> None:
+        self._search, self._problem, self._candidate = search, search.problem, candidate
+        tx, rx, _ = candidate.beamformers
+        self._burst = _burst(candidate.orders, len(rx))
+        self._link, self._tx_gram = rx.conj() @ self._problem.h @ tx.T, tx.conj() @ tx.T
+        values, vectors = np.linalg.eigh(rx.conj() @ rx.T * self._problem.noise)
+        self._noise = (vectors * np.sqrt(np.maximum(values, 0))).astype(np.complex64) @ self._burst.noise
+        self._arrivals: dict[tuple[int, ...], Samples] = {}
+
+    def run(self, choices: Integers) -> Candidate:
+        """The candidate with these choices, the rate that it measures, and under `auto` the orders that hold."""
+        problem, search, trial = self._problem, self._search, self._candidate._replace(choices=choices)
+        if trial.size.rx > trial.size.streams:  # The combiner depends on the bits.
+            trial = search.climb(trial, search.model(trial), problem.goal, BITS_ONLY, search.moves(trial)[:0], None)
+        if tuple(trial.dac) not in self._arrivals:
+            self._arrivals[tuple(trial.dac)] = self._arriving(trial)
+        heard = _quantized(self._arrivals[tuple(trial.dac)], problem.rx.bits(trial.adc))
+        estimates = _equalized(problem.combiner(trial).conj().T.astype(np.complex64) @ heard, self._burst.symbols)
+        rate, orders = 0.0, list(trial.orders)
+        for stream, order in enumerate(trial.orders):
+            numbers, symbols = self._burst.numbers[:, stream].ravel(), self._burst.symbols[:, stream].ravel()
+            measured = _measure(order, numbers, symbols, estimates[:, stream].ravel())
+            if problem.orders[stream] == AUTO:
+                orders[stream], credit = self._order_that_holds(trial, stream, measured)
+                rate += credit
+            else:
+                rate += measured.information
+        return trial._replace(rate=rate, score=score(problem.goal, rate, problem.watts(trial)), orders=tuple(orders))
+
+    def _order_that_holds(self, trial: Candidate, stream: int, measured: Measured) -> tuple[int, float]:
+        """The order at which calibration would leave a stream, and the rate that it then has."""
+        problem, sent, target = self._problem, trial.orders[stream], self._problem.system.target_ber
+        path = path_of(trial.family, problem.tx.resolutions[trial.dac[stream]], math.inf)
+        for order in reversed(orders_on(path)):
+            allowed = order < sent or (order == sent and measured.ber <= target)
+            if allowed and measured.sinr >= SINR_MARGIN * required_sinr(order, target):
+                return order, min(measured.information, order)
+        return BPSK, 0.01 * measured.information / sent
+
+    def _arriving(self, trial: Candidate) -> Samples:
+        """The inputs of the ADCs, for 1 W radiated."""
+        bits, baseband = self._problem.tx.bits(trial.dac), trial.beamformers.baseband
+        if trial.family.matched:
+            sent = np.empty_like(self._burst.symbols)
+            for stream, order in enumerate(trial.orders):
+                points = matched_points(order, bits[stream])
+                sent[:, stream] = (points / np.sqrt(np.mean(abs(points) ** 2)))[self._burst.numbers[:, stream]]
+            sent = baseband.astype(np.complex64) @ sent
+        else:
+            precoder = baseband / (1 - self._problem.tx.mse[trial.dac])[:, None]
+            precoder = precoder * [turn_for_dac(order) for order in trial.orders]
+            sent = _quantized(precoder.astype(np.complex64) @ self._burst.symbols, bits)
+        radiated = np.vdot(sent, self._tx_gram.astype(np.complex64) @ sent).real / (_BLOCKS * _LENGTH)
+        arriving = (self._link / math.sqrt(radiated)).astype(np.complex64) @ sent + self._noise
+        return arriving if trial.family.aligned else arriving * _CARRIER_PHASES[:, None, None]
+
+
+@lru_cache(maxsize=32)
+def _burst(orders: tuple[int, ...], rx_chains: int) -> Burst:
+    """Every point comes equally often, and the noise is orthogonal to the symbols, which removes most of the luck."""
+    rng = np.random.default_rng(0)
+    shuffled = rng.permuted(np.broadcast_to(np.arange(_LENGTH), (_BLOCKS, len(orders), _LENGTH)), axis=2)
+    numbers = shuffled % np.array([2 ** max(order, 0) for order in orders])[:, None]
+    white = rng.standard_normal((_BLOCKS, len(orders) + rx_chains, 2 * _LENGTH)).view(complex) / math.sqrt(2)
+    symbols, noise = white[:, : len(orders)], white[:, len(orders) :]
+    for stream, order in enumerate(orders):
+        if order != GAUSSIAN:
+            symbols[:, stream] = constellation(order).points[numbers[:, stream]]
+    basis = np.linalg.qr(symbols.transpose(0, 2, 1))[0]
+    noise = noise - noise @ basis.conj() @ basis.transpose(0, 2, 1)
+    noise /= np.sqrt(np.mean(abs(noise) ** 2, axis=2, keepdims=True))
+    return Burst(numbers, symbols.astype(np.complex64), noise.astype(np.complex64))
+
+
+def _quantized(signal: Samples, bits: Reals) -> Samples:
+    """Each row through the default converter: mid-rise, with the best step for a Gaussian of the row's power."""
+    rails, resolutions = signal.view(np.float32), np.minimum(bits, 16).astype(int).tolist()
+    deviations = np.sqrt(np.einsum("brn,brn->r", rails, rails) / (2 * _BLOCKS * _LENGTH)) + 1e-20
+    steps = (deviations * [optimal_quantizer(b).step for b in resolutions]).astype(np.float32)[:, None]
+    top = np.array([2.0 ** (b - 1) - 0.5 for b in resolutions], np.float32)[:, None]
+    levels = np.floor(rails / steps)
+    levels += 0.5
+    np.minimum(np.maximum(levels, -top, out=levels), top, out=levels)
+    levels *= steps
+    levels[:, bits == IDEAL] = rails[:, bits == IDEAL]
+    return levels.view(np.complex64)
+
+
+def _equalized(received: Samples, symbols: Samples) -> Samples:
+    """Each block's least-squares estimates of the symbols, scaled to unit gain."""
+    received, wanted = received.astype(complex), symbols.astype(complex)
+    adjoint = received.conj().transpose(0, 2, 1)
+    covariance, cross = received @ adjoint, wanted @ adjoint
+    loading = 1e-12 * np.trace(covariance, axis1=1, axis2=2).real[:, None, None] * np.eye(received.shape[1])
+    rows = cross @ np.linalg.inv(covariance + loading)
+    gains = np.sum(rows * cross.conj(), axis=2, keepdims=True).real / _LENGTH
+    return ((rows / (gains + 1e-12)) @ received).astype(np.complex64)
+
+
+def _measure(order: int, numbers: Integers, symbols: Samples, estimates: Samples) -> Measured:
+    """As the link meter does it, from soft values counted in bins of a quarter of the error's deviation."""
+    error = estimates - symbols
+    variance = float(np.vdot(error, error).real) / len(error) + 1e-12
+    if order == GAUSSIAN:
+        return Measured(math.log2(1 + 1 / variance), 1 / variance, 0.0)
+    width = max(math.sqrt(variance / 2) / 4, 0.01)
+
+    def information(soft: Reals, sent: Integers, labels: np.ndarray) -> float:
+        half = math.ceil(1.5 / width) + 16
+        cells = np.clip(soft / width + half, 0, 2 * half - 1).astype(np.int64)
+        counts = np.bincount(sent * (2 * half) + cells, minlength=labels.shape[1] * 2 * half).reshape(-1, 2 * half)
+        # Miller and Madow: each bin that both values of a bit share adds 1/(2N) nats of bias.
+        shared = np.count_nonzero((labels @ counts) * (~labels @ counts)) - len(labels)
+        return float(bitwise_information(counts / len(soft), labels)) - max(shared, 0) / (2 * len(soft) * math.log(2))
+
+    if order in (BPSK, PSK8):
+        labels = constellation(order).labels
+        soft = _psk_soft_values(estimates) if order == PSK8 else [estimates.real]
+        bits = sum(information(values, numbers, labels[[n]]) for n, values in enumerate(soft))
+        wrong = sum(np.count_nonzero((values < 0) != labels[n, numbers]) for n, values in enumerate(soft))
+        return Measured(max(bits, 0.0), 1 / variance, wrong / (order * len(numbers)))
+    levels, labels = rail(order)
+    sent, rails = np.concatenate(np.divmod(numbers, len(levels))), np.concatenate([estimates.real, estimates.imag])
+    spacing = (levels[1] - levels[0]).real / math.sqrt(2)
+    decided = np.clip(rails / spacing + len(levels) / 2, 0, len(levels) - 1).astype(np.int64)
+    flips = (labels[:, :, None] != labels[:, None, :]).mean(axis=0).ravel()
+    ber = float(flips[sent * len(levels) + decided].mean())
+    return Measured(max(2 * information(rails, sent, labels), 0.0), 1 / variance, ber)
+
+
+def _psk_soft_values(estimates: Samples) -> list[Reals]:
+    """Max-log soft values of the three bits of 8PSK. A negative value speaks for a 1."""
+    i, q = estimates.real.astype(float), estimates.imag.astype(float)
+
+    def sign_bit(own: Reals, other: Reals) -> Reals:
+        near, far = abs(other) * PSK8_NEAR, abs(other) * PSK8_FAR
+        positive = np.maximum(own * PSK8_FAR + near, own * PSK8_NEAR + far)
+        return (positive - np.maximum(near - own * PSK8_FAR, far - own * PSK8_NEAR)) / 2
+
+    return [abs(i) - abs(q), sign_bit(i, q), sign_bit(q, i)]

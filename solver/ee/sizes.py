@@ -1,0 +1,181 @@
+"""The search over families and over the numbers of live chains and streams. It ends with a few finalists."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from beambits.solver.baselines.fixed_bits import omp
+from beambits.solver.design import Design
+from beambits.solver.ee.assembly import live_part
+from beambits.solver.ee.goal import INFEASIBLE
+from beambits.solver.ee.problem import AUTO, Candidate, Family, Hardware, Problem, Size
+from beambits.solver.ee.search import Search, best_of, racing
+from beambits.solver.ee.starts import likely_size, realigned, start
+
+Builder = Callable[[Size, Candidate | None], Candidate]
+"""Makes a candidate of a size. It is told the best one so far."""
+
+_COARSE_PHASE_BITS = 3
+
+
+def below(candidate: Candidate, margin: float) -> float:
+    """The score that lies a share `margin` below the candidate's."""
+    return candidate.score - margin * abs(candidate.score)
+
+
+def neighbours(problem: Problem, family: Family, size: Size) -> list[Size]:
+    """The sizes one step away: a stream with its chains, or the chains of one end."""
+    tx, rx, streams = size
+    if family.aligned:
+        sizes = [Size(count, count, count) for count in (streams - 1, streams + 1)]
+    else:
+        sizes = [
+            Size(
+                _with_stream(problem.tx, tx, streams, step), _with_stream(problem.rx, rx, streams, step), streams + step
+            )
+            for step in (-1, 1)
+        ]
+        sizes += [Size(count, rx, streams) for count in _chain_steps(problem.tx, tx)]
+        sizes += [Size(tx, count, streams) for count in _chain_steps(problem.rx, rx)]
+        if problem.gaussian:  # A Gaussian stream that is not worth its power simply gets none.
+            sizes = [Size(tx, rx, min(tx, rx, len(problem.orders))) for tx, rx, _ in sizes]
+    most_tx, most_rx, most_streams = problem.tx.chains, problem.rx.chains, len(problem.orders)
+    if not (problem.gaussian or family.aligned):  # With all chains live, a new stream takes over a spare one.
+        sizes = [Size(min(tx, most_tx), min(rx, most_rx), streams) for tx, rx, streams in sizes]
+    return [s for s in sizes if s.tx <= most_tx and s.rx <= most_rx and 0 < s.streams <= min(s.tx, s.rx, most_streams)]
+
+
+def _with_stream(hardware: Hardware, chains: int, streams: int, step: int) -> int:
+    return chains + step if hardware.overlaps else max(chains, streams + step)
+
+
+def _chain_steps(hardware: Hardware, chains: int) -> list[int]:
+    if hardware.overlaps:
+        return [chains + 1, chains - 1]
+    step = max(chains // 4, 1)
+    return [min(chains + step, hardware.chains), chains - step, hardware.chains]
+
+
+def _walk(problem: Problem, first: Candidate, build: Builder, size: Size | None = None) -> list[Candidate]:
+    """Move to the best neighbouring size until none is better. Returns all that were tried, best first."""
+    # A QAM stream that adds next to nothing would only add bit errors.
+    penalty = 0.0 if problem.gaussian or problem.goal.constrained else 2e-3
+
+    def merit(candidate: Candidate) -> float:
+        return below(candidate, penalty * len(candidate.orders))
+
+    here, last = size or first.size, None
+    tried = {here: first}
+    while here != last:
+        last = here
+        for other in neighbours(problem, first.family, last):
+            if other not in tried:
+                tried[other] = build(other, tried[here])
+                here = other if merit(tried[other]) > merit(tried[here]) else here
+    return sorted(tried.values(), key=merit, reverse=True)
+
+
+def fresh(search: Search, families: list[Family]) -> list[Candidate]:
+    """The best candidates of each family that could win, from the singular vectors."""
+    problem = search.problem
+    if min(problem.tx.phase_bits or math.inf, problem.rx.phase_bits or math.inf) <= _COARSE_PHASE_BITS:
+        return _coarse(search, families)
+    # The models of constellations are rougher, and the simulation that follows may overturn their ranking.
+    contending, close = (0.06, 0.02) if problem.gaussian else (0.10, 0.08)
+    thorough = problem.goal.constrained or problem.tx.idle_bits or problem.rx.idle_bits
+    thorough = thorough or not (problem.tx.overlaps and problem.rx.overlaps)
+    runner_up = 0.08 if AUTO in problem.orders else 0.02 if families[0].aligned else 0.007
+
+    def build(family: Family, size: Size, best: Candidate | None) -> Candidate:
+        if best is None or problem.goal.constrained:
+            return search.settle(start(problem, family, size))
+        return search.settle(start(problem, family, size, best), racing(below(best, runner_up)))
+
+    ranked: list[list[Candidate]] = []
+    for family in families:
+        first = build(family, likely_size(problem, family), None)
+        if len(ranked) == 1 and families[0].aligned and 1 < first.size.streams == first.size.tx == first.size.rx:
+            # On an ill-conditioned channel nulling is a hard climb; this design has found easier receive beams.
+            ranked[0].append(search.settle(realigned(problem, families[0], first)))
+            ranked[0].sort(key=lambda candidate: -candidate.score)
+        # Other sizes gain a few percent at most, so they are searched only where that could decide.
+        decisive = thorough or all(first.score >= below(other[0], contending) for other in ranked)
+        ranked.append(_walk(problem, first, partial(build, family)) if decisive else [first])
+
+    leader, finalists = best_of(tried[0] for tried in ranked), []
+    for tried in ranked:
+        if (
+            tried[0].score >= below(leader, close)
+            or problem.goal.constrained
+            or problem.tx.phase_bits
+            or problem.rx.phase_bits
+        ):
+            rivals = [c for c in tried[1:2] if c.score >= below(tried[0], runner_up) or problem.goal.constrained]
+            finalists.append(best_of(search.finish(candidate, tries=4) for candidate in [tried[0], *rivals]))
+        elif problem.gaussian:
+            finalists.append(tried[0])  # It cannot win, but restarts may vary it.
+    return finalists
+
+
+def _coarse(search: Search, families: list[Family]) -> list[Candidate]:
+    """With few phases, spare chains can make up for the rounding, so sizes are compared after it.
+
+    Steering vectors lose little to rounding, so those of `omp` compete too.
+    """
+    problem = search.problem
+
+    def rounded(family: Family, size: Size, _best: Candidate | None) -> Candidate:
+        return search.finish(search.settle(start(problem, family, size)), tries=0)
+
+    def pursued(family: Family, most_streams: int, size: Size, _best: Candidate | None) -> Candidate:
+        streams = min(size.streams, most_streams) if problem.gaussian else size.streams
+        system = replace(problem.system, tx_chains=size.tx, rx_chains=size.rx, streams=streams, modulation="gaussian")
+        design = omp(problem.h, replace(system, snr_db=-10 * math.log10(problem.noise)))
+        return search.converge_on_grids(live_part(problem, family, design, list(range(streams))))
+
+    finalists = []
+    for family in families:
+        likely = likely_size(problem, family)
+        walks: list[tuple[Size, Builder]] = [(likely, partial(rounded, family))]
+        if not family.aligned and problem.tx.overlaps and problem.rx.overlaps:
+            largest = Size(problem.tx.chains, problem.rx.chains, likely.streams)
+            walks += [(size, partial(pursued, family, likely.streams)) for size in (likely, largest)]
+        finalists.append(best_of(_walk(problem, build(size, None), build, size)[0] for size, build in walks))
+    return finalists
+
+
+def warmed(search: Search, families: list[Family], previous: Design) -> list[Candidate]:
+    """The last design, refined. Nothing if it has gone stale: a fresh start of the likely size beats it."""
+    problem, system = search.problem, search.problem.system
+    links = [(link.tx_architecture, link.rx_architecture) for link in (previous, system)]
+    shapes = (previous.f_rf.shape[1], previous.w_rf.shape[1], previous.f_bb.shape[-1], previous.channel_shape)
+    if links[0] != links[1] or shapes != (system.tx_chains, system.rx_chains, system.streams, problem.h.shape):
+        return []
+    streams = [stream for stream in problem.streams if previous.used_streams[stream]]
+    tx, rx = previous.f_bb[:, streams].any(axis=1).sum(), previous.w_bb.any(axis=1).sum()
+    family = Family(bool(previous.info.get("aligned")) and tx == rx == len(streams), previous.matched_dacs)
+    family = family if family in families else family._replace(aligned=False)
+    if not 0 < len(streams) <= min(tx, rx) or family not in families:
+        return []
+    warm = search.settle(live_part(problem, family, previous, streams))
+    rival = search.settle(start(problem, families[0], likely_size(problem, families[0])))
+    return [search.finish(warm, tries=2)] if warm.score >= max(below(rival, 0.002), INFEASIBLE) else []
+
+
+def restarted(search: Search, finalists: list[Candidate], restarts: int, seed: int) -> list[Candidate]:
+    """Each finalist, or the best that beats it among searches of its family from random starts."""
+    problem, rng, finalists = search.problem, np.random.default_rng(seed), list(finalists)
+    for n in range(restarts):
+        holder = finalists[n % len(finalists)]
+        size = holder.size
+        if n >= 4 and n % 4 >= 2:  # The first ones vary the finalists' own sizes; later ones take any size.
+            tx, rx = (int(rng.integers(end.chains)) + 1 for end in (problem.tx, problem.rx))
+            streams = min(tx, rx, len(problem.orders))
+            streams = streams if problem.gaussian else int(rng.integers(streams)) + 1
+            size = Size(streams, streams, streams) if holder.family.aligned else Size(tx, rx, streams)
+        rival = search.finish(search.settle(start(problem, holder.family, size, rng=rng)), tries=8)
+        finalists[n % len(finalists)] = best_of([holder, rival])
+    return finalists
