@@ -16,7 +16,7 @@ from beambits.core.arrays import Matrix, Reals
 from beambits.core.compiled.linalg import conjugate_transpose
 from beambits.core.errors import InputError
 from beambits.core.geometry import ArrayGeometry
-from beambits.core.parameters import Elements, PhaseBits, Positive, RealMatrix, Width, param
+from beambits.core.parameters import Decibels, Degrees, Elements, PhaseBits, Positive, RealMatrix, Width, param
 from beambits.core.phases import snap
 
 
@@ -26,8 +26,11 @@ class _PhaseShifters(Linear, ArrayRole):
     )
     bits: PhaseBits | None = param(None, "Resolution of each shifter; continuous if not given")
     architecture: TypedArchitecture = param("fully-connected", "How the chains are joined to the antennas")
+    gain_error_db: Decibels = param(0.0, "Rms error of each shifter's gain, drawn for each frame", ge=0, le=20)
+    phase_error_deg: Degrees = param(0.0, "Rms error of each shifter's phase, drawn for each frame", ge=0, le=360)
 
     _beams: Matrix | None = None  # From the training stage. None is the identity.
+    _drawn_for: tuple[int, int] | None = None  # The seed and the frame of the errors, if there are any.
     _digital: bool = False
     _steered: bool = False  # A radio does the steering, so the chains pass through.
 
@@ -37,7 +40,10 @@ class _PhaseShifters(Linear, ArrayRole):
 
     def unused_parameters(self) -> dict[str, str]:
         overruled = {"architecture": "with a digital solver"} if self.architecture != "digital" else {}
-        return {"bits": "on a digital array", **overruled} if self._digital else {}
+        errors = ("gain_error_db", "phase_error_deg")
+        if self._digital or self.architecture == "digital":
+            return dict.fromkeys(("bits", *errors), "on a digital array") | overruled
+        return dict.fromkeys(errors, "where a radio has the phase shifters") if self._steered else {}
 
     def check_parameters(self) -> None:
         if self.phases is not None:
@@ -46,9 +52,27 @@ class _PhaseShifters(Linear, ArrayRole):
             connections(self.architecture, *self.phases.shape)
 
     def keeps_levels(self) -> bool:
-        return True
+        return not self._has_errors()
+
+    def _has_errors(self) -> bool:
+        return bool(self.gain_error_db or self.phase_error_deg) and not (self._digital or self._steered)
+
+    def start(self) -> None:
+        if self._drawn_for not in (None, self.frame[:2]):
+            self.apply_parameters()
 
     def _weights(self) -> Matrix | None:
+        """What the shifters really do. Their errors are Gaussian, and hold through a frame and its training."""
+        weights, self._drawn_for = self._settings(), None
+        if weights is None or not self._has_errors():
+            return weights
+        self._drawn_for = self.frame[:2]
+        gains, phases = self.frame_rng(*self._drawn_for).standard_normal((2, *weights.shape))
+        return (
+            weights * 10 ** (gains * self.gain_error_db / 20) * np.exp(1j * np.radians(phases * self.phase_error_deg))
+        )
+
+    def _settings(self) -> Matrix | None:
         if self.handed_over:
             return self._beams
         if self.phases is None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -11,12 +11,22 @@ from beambits.blocks.contract import mixing
 from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.roles import AdcRole, ConverterRole, DacRole, LinkPlan
 from beambits.blocks.contract.statistics import NO_SYMBOLS, rail_deviations
+from beambits.blocks.contract.streams import Stream
+from beambits.blocks.contract.timing import sample_rate_of
 from beambits.blocks.converters import conversion
-from beambits.core.arrays import Integers, Planes
+from beambits.blocks.converters.data_sheet import DataSheet, level_list
+from beambits.blocks.converters.imperfections import add_jitter, jitter_history, slope_filter
+from beambits.core.arrays import Integers, Planes, Reals
+from beambits.core.compiled.random import key_words
 from beambits.core.errors import InputError
-from beambits.core.parameters import BitsOrIdeal, Positive, param, per_channel, resolution, spelled
+from beambits.core.number_tables import NumberTable, rows_of
+from beambits.core.parameters import BitsOrIdeal, Positive, SampleRate, Seconds, param, per_channel, resolution, spelled
 from beambits.core.quantizers import IDEAL, Kind, optimal_quantizer
 from beambits.core.validation import Real
+
+_STATIC_FLAWS = ("inl", "dnl", "enob", "levels")
+_MOST_JITTER = 0.05
+"""In sample periods. Up to here the first-order error is within 1 % of the true one."""
 
 
 class Converter(ConverterRole):
@@ -37,17 +47,44 @@ class Converter(ConverterRole):
         "real", "`aqnm` swaps in gain 1−ρ and independent noise of ρ(1−ρ) times the input power"
     )
     codes: bool = param(False, "Add the output `codes`: each rail's two's complement code")
+    inl: Positive | None = param(None, "Integral nonlinearity: the largest error of a level, in steps", le=1e4)
+    dnl: Positive | None = param(None, "Differential nonlinearity: the largest error of a step, in steps", le=1e4)
+    levels: NumberTable = param(None, "The measured level of each code in any unit, or a text file of them")
+    enob: Positive | None = param(None, "Effective bits for a full-scale sine; noise is added to match")
+    jitter: Seconds = param(0.0, "Aperture jitter in seconds, rms", ge=0)
+    sample_rate: SampleRate | None = param(None, "In Hz, for the jitter, if the stream has none")
 
     independent_frames = True
-    _deviations: Any = None  # Of each chain's input rails, from training.
+    _is_adc: ClassVar[bool] = False
+    _deviations: Reals = np.zeros(0)  # Of each chain's input rails, from training.
+    _sheet: DataSheet | None = None
+    _jitter_taps: Reals | None = None
+    _noise: Reals | None = None
 
     @property
     def outputs(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("out", "codes") if self.codes else ("out",)
 
+    def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
+        levels = None if self.levels is None else level_list(rows_of(self.levels, "levels"))
+        self._sheet = DataSheet(self._is_adc, self.inl, self.dnl, self.enob, levels) if self._flaws() else None
+        periods = self.jitter * (sample_rate_of(inputs[0], self.sample_rate, "jitter" if self.jitter else "") or 0)
+        if periods > _MOST_JITTER:
+            raise InputError(
+                f"jitter is in seconds and may be {_MOST_JITTER} sample periods at most, not {periods:g}", ("jitter",)
+            )
+        self._jitter_taps = periods * slope_filter() if periods else None
+        streams = super().describe_outputs(*inputs)
+        if self._sheet and not self.handed_over:
+            bits = self._resolutions(inputs[0].channels)
+            self._sheet.check(bits, self.name)
+            if self.enob and self.enob > max(bits):
+                raise InputError(f"enob ({self.enob:g}) cannot exceed bits ({max(bits)})", ("enob",))
+        return streams
+
     def shape(self, width: int) -> tuple[int, ...]:
         if not self.handed_over:
-            if self.bits is None:
+            if self.bits is None and self.levels is None:
                 raise InputError("bits is required unless a training stage sets it", ("bits",))
             per_channel(self.bits, width, "bits")
         per_channel(self.full_scale, width, "full_scale")
@@ -57,6 +94,8 @@ class Converter(ConverterRole):
         self._clipped = np.zeros(len(self._bits), np.int64)
         if self.agc:
             self._set_scales()
+        if self._sheet and self._drawn_for != self.frame[:2]:
+            self._draw(self._sheet)
 
     def measure(self) -> dict[str, Any]:
         """`bits` and the count of `clipped` samples, for each chain."""
@@ -84,47 +123,81 @@ class Converter(ConverterRole):
     def keeps_levels(self) -> bool:
         """Whether it is the converter that the rate models and solvers assume."""
         textbook = (self.quantizer, self.mode) == ("mid-rise", "real")
-        return textbook and not (self.full_scale or self.agc or self.backoff_db)
+        return textbook and not (self.full_scale or self.agc or self.backoff_db or self.jitter or self._flaws())
+
+    def _flaws(self) -> list[str]:
+        return [name for name in _STATIC_FLAWS if getattr(self, name) is not None]
+
+    def unused_parameters(self) -> dict[str, str]:
+        return {} if self.jitter else {"sample_rate": "without jitter"}
 
     def check_parameters(self) -> None:
-        chosen = [name for name in ("full_scale", "agc", "backoff_db", "codes") if getattr(self, name)]
+        flaws = self._flaws()
+        if flaws and self.quantizer == "lloyd-max":
+            raise InputError(f"{flaws[0]} needs equal steps, which lloyd-max does not have", (flaws[0],))
+        if "levels" in flaws and flaws[0] in ("inl", "dnl"):
+            raise InputError(f"levels gives every error, so {flaws[0]} cannot apply", (flaws[0],))
+        if self.enob and self.agc:
+            raise InputError("enob needs a scale that holds for the frame, so agc cannot apply", ("agc",))
+        chosen = [
+            name for name in ("full_scale", "agc", "backoff_db", "codes", "jitter") if getattr(self, name)
+        ] + flaws
         if self.mode == "aqnm" and chosen:
             raise InputError(f"{chosen[0]} has no meaning in aqnm mode", (chosen[0],))
         for name in ("agc", "backoff_db"):
             if self.full_scale is not None and name in chosen:
                 raise InputError(f"full_scale fixes the gain, so {name} cannot apply", (name,))
 
+    def _resolutions(self, width: int) -> tuple[float, ...]:
+        bits = self._sheet.bits if self.bits is None and self._sheet else self.bits
+        return tuple(map(resolution, per_channel(bits, width, "bits")))
+
     def apply_parameters(self) -> None:
         assert self.widths
-        self._bits = tuple(map(resolution, per_channel(self.bits, self.widths[0], "bits")))
+        self._bits = self._resolutions(self.widths[0])
         # To the kernels an ideal chain is off; its samples are copied afterwards.
         self._ideal = [chain for chain, bits in enumerate(self._bits) if bits == IDEAL]
         if self._ideal and self.codes:
             raise InputError(f"{self.name!r} has no codes to put out where bits is ideal", ("codes",))
-        self._table = conversion.table(tuple(0 if b == IDEAL else int(b) for b in self._bits), self.quantizer)
+        self._table = self._nominal = conversion.table(
+            tuple(0 if b == IDEAL else int(b) for b in self._bits), self.quantizer
+        )
         self._offset = 0.5 if self.quantizer == "mid-rise" else 0.0
         self._headroom = 10 ** (self.backoff_db / 20)
-        self._agc = (-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
+        self._agc = conversion.Agc(-math.expm1(-1 / self.agc) if self.agc else 0.0, self._headroom**2 / 2)
         self._modelled = self.mode == "aqnm"
         self._simple = self.quantizer != "lloyd-max" and not self.agc and not self.codes
         self._fixed = self.full_scale
-        if self._deviations is None or len(self._deviations) != len(self._bits):
+        self._noise = None
+        if self._sheet:
+            self._sheet.check(self._bits, self.name)
+            self._simple = self._simple and not self._sheet.moves_levels
+            self._draw(self._sheet)
+        if self.jitter:
+            self._history = jitter_history(len(self._bits))
+        if len(self._deviations) != len(self._bits):
             self._deviations = np.zeros(len(self._bits))
         if not (self.frame.stage and self.can_learn()):  # Otherwise training is about to set them.
             self._set_scales()
+
+    def _draw(self, sheet: DataSheet) -> None:
+        """Each frame has converters of its own, which hold through its training."""
+        self._drawn_for = self.frame[:2]
+        self._table, noise = sheet.draw(self._nominal, self.frame_rng(*self._drawn_for))
+        self._noise = noise if noise.any() else None
 
     def _set_scales(self) -> None:
         """The deviation per rail that each chain's levels are laid out for."""
         if self._fixed is None:
             # An AGC moves the scales, so it needs its own copy.
-            changed = self._headroom != 1 or self._agc[0]
+            changed = self._headroom != 1 or self._agc.rate
             self._scales = self._deviations * self._headroom if changed else self._deviations
         else:
             reach = np.abs(self._table.limits).max(axis=1)
             self._scales = np.divide(self._fixed, reach, out=np.zeros(len(reach)), where=reach > 0)
 
     def forget_training(self) -> None:
-        self._deviations, self._stale = None, True
+        self._deviations, self._stale = np.zeros(0), True
 
     def can_learn(self) -> bool:
         return self.full_scale is None
@@ -138,6 +211,10 @@ class Converter(ConverterRole):
 
     def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x, out, table = inputs[0], outputs[0], self._table
+        disturbed = self._noise is not None or self._jitter_taps is not None
+        if disturbed and self._is_adc:
+            x = x.copy()
+            self._disturb(x, start, count)
         if self._modelled:
             np.multiply(x[:, :, :count], (1 - table.mse)[:, None], out=out[:, :, :count], casting="same_kind")
             deviations = (np.sqrt(2 * table.mse * (1 - table.mse)) * self._deviations).astype(np.float32)
@@ -148,9 +225,20 @@ class Converter(ConverterRole):
             )
         else:
             codes = outputs[1] if len(outputs) > 1 else NO_SYMBOLS
-            conversion.quantize_any(tuple(table), self._scales, self._agc, x, out, codes, count, self._clipped)
+            conversion.quantize_any(table, self._scales, self._agc, x, out, codes, count, self._clipped)
         for chain in self._ideal:
             out[:, chain, :count] = x[:, chain, :count]
+        if disturbed and not self._is_adc:
+            self._disturb(out, start, count)
+
+    def _disturb(self, analog: Planes, start: int, count: int) -> None:
+        """Add the jitter and the noise, which both arise on the analog side."""
+        if self._jitter_taps is not None:
+            key = (*key_words(self.frame.seed, f"{self.name}.jitter"), self.frame.number, self.frame.stage)
+            add_jitter(self._jitter_taps, key, start, self._history, analog, count)
+        if self._noise is not None:
+            deviations = (self._noise * self._scales).astype(np.float32)
+            mixing.add_white_noise(deviations, self.random_key, start, analog, count)
 
 
 class Dac(Converter, DacRole, type="dac"):
@@ -161,14 +249,19 @@ class Dac(Converter, DacRole, type="dac"):
     off, or was silent in training, puts out zeros, and an `ideal` one passes its input on. It
     measures `bits` and `clipped` for each chain.
 
+    `inl`, `dnl`, `enob` and `jitter` add the flaws that a data sheet lists, and `levels` those of one measured
+    converter. The digital side does not know of them. Each frame draws new converters, for I and Q of each chain.
+
     >>> Dac(bits=[1, 0], full_scale=2)([[0.3 - 0.1j], [5]]).ravel()
     array([1.-1.j, 0.+0.j], dtype=complex64)
     """
 
 
 class Adc(Converter, AdcRole, type="adc"):
-    """A bank of ADCs. It works as `dac` does.
+    """A bank of ADCs. It works as `dac` does, except that its flaws move the thresholds and not the levels.
 
     >>> Adc(bits=2, full_scale=2)([-9, 0.2, 1.2]).real
     array([-1.5,  0.5,  1.5], dtype=float32)
     """
+
+    _is_adc = True

@@ -2,12 +2,11 @@
 
 import math
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from beambits.core.arrays import Planes
+from beambits.core.arrays import Integers, Planes, Reals
 from beambits.core.compiled.jit import helper, kernel
 from beambits.core.compiled.planes import inside, load, store
 from beambits.core.compiled.simd import LANES, cast, floor, maximum, minimum, total, where
@@ -17,40 +16,52 @@ from beambits.core.quantizers import Kind, optimal_quantizer
 class Table(NamedTuple):
     """Each chain's quantizer for an input of unit deviation per rail. A chain that is off has no levels."""
 
-    counts: NDArray[np.int64]
-    steps: NDArray[np.float64]
-    mse: NDArray[np.float64]
-    limits: NDArray[np.float64]
+    counts: Integers
+    steps: Reals
+    mse: Reals
+    limits: Reals
     """(chains, 2): inputs below the first or above the second are clipped."""
-    levels: NDArray[np.float64]
-    firsts: NDArray[np.int64]
+    levels: Reals
+    """(I or Q, the levels of all chains)"""
+    edges: Reals
+    """As `levels`: the input from which the next level is put out."""
+    firsts: Integers
     """Where each chain's levels begin in `levels`."""
+
+
+class Agc(NamedTuple):
+    """After each sample, the square of a chain's scale moves by `rate` towards `headroom` · |sample|²."""
+
+    rate: float
+    headroom: float
 
 
 @lru_cache(maxsize=1024)
 def table(bits: tuple[int, ...], kind: Kind) -> Table:
     rows = {0: (0.0, 1.0, 0.0, 0.0, 0)}
-    pool = [np.zeros(0)]
+    pool, thresholds = [np.zeros(0)], [np.zeros(0)]
     for b in set(bits) - {0}:
         quantizer = optimal_quantizer(b, kind)
         levels, edges = quantizer.levels, quantizer.edges
         low, high = 2 * levels[0] - edges[0], 2 * levels[-1] - edges[-1]
         rows[b] = (quantizer.step, quantizer.mse, low, high, sum(map(len, pool)))
         pool.append(levels)
+        thresholds.append(np.r_[edges, math.inf])
     columns = np.array([rows[b] for b in bits])
     return Table(
         np.array([2**b if b else 0 for b in bits]),
         columns[:, 0].copy(),
         columns[:, 1].copy(),
         columns[:, 2:4].copy(),
-        np.concatenate(pool),
+        np.tile(np.concatenate(pool), (2, 1)),
+        np.tile(np.concatenate(thresholds), (2, 1)),
         columns[:, 4].astype(np.int64),
     )
 
 
 @kernel
 def quantize_uniform(
-    counts: Any, steps: Any, scales: Any, offset: float, x: Planes, out: Planes, count: int, clipped: Any
+    counts: Integers, steps: Reals, scales: Reals, offset: float, x: Planes, out: Planes, count: int, clipped: Integers
 ) -> None:
     """Levels are (code + offset) · step · scale, for two's complement codes."""
     for chain in range(len(counts)):
@@ -70,27 +81,25 @@ def quantize_uniform(
 
 
 @helper
-def _cell(levels: Any, first: int, size: int, value: float) -> int:
-    """The index of the level nearest to `value`, the upper one on a tie."""
+def _cell(edges: Reals, rail: int, first: int, size: int, value: float) -> int:
+    """How many of a chain's edges lie at or below `value`."""
     low, span = 0, size // 2
     while span:
-        if value >= (levels[first + low + span - 1] + levels[first + low + span]) / 2:
-            low += span
+        low += span * (value >= edges[rail, first + low + span - 1])
         span //= 2
     return low
 
 
 @kernel
 def quantize_any(
-    chains: Any, scales: Any, agc: Any, x: Planes, out: Planes, codes: Planes, count: int, clipped: Any
+    chains: Table, scales: Reals, agc: Agc, x: Planes, out: Planes, codes: Planes, count: int, clipped: Integers
 ) -> None:
     """Any levels, sample by sample. `codes` is filled unless it has no channels.
 
-    `agc` is a rate and a headroom. At a rate above zero `scales` is state: after each sample, its square
-    moves towards headroom · |sample|². Exact silence leaves it alone, and from zero it jumps there.
+    With an AGC whose rate is above zero, `scales` is state. Exact silence leaves it alone, and from zero it jumps.
     """
     rate, headroom = agc
-    counts, _, _, limits, levels, firsts = chains
+    counts, limits, levels, edges, firsts = chains.counts, chains.limits, chains.levels, chains.edges, chains.firsts
     for chain in range(len(counts)):
         size, first, scale = counts[chain], firsts[chain], scales[chain]
         for t in range(count):
@@ -99,8 +108,8 @@ def quantize_any(
                 value = x[rail, chain, t]
                 cell, level = size // 2, 0.0
                 if size and scale > 0:
-                    cell = _cell(levels, first, size, value / scale)
-                    level = levels[first + cell] * scale
+                    cell = _cell(edges, rail, first, size, value / scale)
+                    level = levels[rail, first + cell] * scale
                 out[rail, chain, t] = level
                 if codes.shape[1]:
                     codes[rail, chain, t] = cell - size // 2

@@ -46,18 +46,19 @@ class Estimates(NamedTuple):
 
 
 def new_bank() -> Bank:
-    steps = np.r_[0.0, 4.0 ** np.arange(-11, 1)]
-    size = 2 * len(steps)
+    guesses = np.r_[0.0, 4.0 ** np.arange(-11, 1)]
+    steps, offsets, size = np.tile(guesses, 2), np.repeat([0.0, 1.0], len(guesses)), 2 * len(guesses)
     return Bank(
-        step_variance=np.tile(steps, 2),
+        step_variance=steps,
         phase=np.zeros(size),
         advance=np.zeros(size),
         phase_variance=np.full(size, _UNKNOWN),
         covariance=np.zeros(size),
-        advance_variance=np.repeat([0.0, 1.0], len(steps)),
+        advance_variance=offsets,
         reading=np.zeros(size),
         reading_variance=np.full(size, _UNKNOWN),
-        log_likelihood=np.zeros(size),
+        # A lively guess starts behind, or it would chase the noise of the first few pilots.
+        log_likelihood=-5 * offsets - 10 * steps**0.25,
     )
 
 

@@ -30,6 +30,7 @@ def converters(kind):
         {"quantizer": "lloyd-max", "codes": True},
         {"agc": 50},
         {"mode": "aqnm"},
+        {"inl": 0.7, "dnl": 0.4, "enob": 3, "jitter": 0.02, "sample_rate": 1},
     ):
         yield lambda _, options=options: trained(kind(name="it", bits=[1, 0, 5], **options))
     yield lambda _: trained(kind(bits=[2, "ideal", 0]))
@@ -65,7 +66,7 @@ MAKERS = {
     "dac": list(converters(blocks.Dac)),
     "adc": list(converters(blocks.Adc)),
     "tx_phase_shifters": [lambda _: trained(blocks.TxPhaseShifters(phases=PHASES, bits=3, power=1))],
-    "rx_phase_shifters": [lambda _: blocks.RxPhaseShifters(phases=PHASES.T[:, :2])],
+    "rx_phase_shifters": [lambda _: blocks.RxPhaseShifters(name="it", phases=PHASES.T[:, :2], phase_error_deg=5)],
     "awgn": [lambda _: blocks.Awgn(name="it", snr_db=3)],
     "matrix_channel": [lambda _: blocks.MatrixChannel(matrix=MATRIX)],
     "clustered_channel": [lambda _: blocks.ClusteredChannel(name="it", rx_antennas=[2, 2])],

@@ -51,7 +51,7 @@ def test_a_steady_carrier_costs_next_to_nothing_at_low_snr(gaussian, sent):
 def test_streams_with_oscillators_of_their_own_are_tracked_apart(sent):
     phases = np.outer([0.01, -0.03], np.arange(LENGTH))
     assert abs(track(sent, phases, 0, shared=False)).max() < 1e-3
-    assert np.std(track(sent, phases, 0)) > 1
+    assert np.std(track(sent, phases, 0)) > np.pi / np.sqrt(12)  # One phase is up to a quarter turn from both.
 
 
 class OnCarriers(PhaseTracker):
