@@ -23,7 +23,8 @@ Burst = Annotated[Whole, Field(ge=8, le=1 << 18)]
 
 
 class FrameSettings(Settings):
-    length: Annotated[Whole, Field(ge=1, le=2**40)] = 4096
+    length: Annotated[Whole, Field(ge=1, le=2**40)] | None = 4096
+    """Left empty it is 4096, or with OFDM 64 OFDM symbols if that is more."""
     count: Count | None = None
     calibration: Burst = 4096
 

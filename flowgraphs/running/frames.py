@@ -15,6 +15,7 @@ from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.settings import RunSettings, TrainingSettings
 from beambits.flowgraphs.training.calibration import Calibration
 from beambits.flowgraphs.training.stage import Training
+from beambits.flowgraphs.training.wideband import lengths_for
 from beambits.flowgraphs.wiring import Wiring
 
 
@@ -35,7 +36,7 @@ class FrameLoop:
         settings: RunSettings,
         training: TrainingSettings | None,
     ) -> None:
-        self.seed, self.length = settings.seed, settings.frame.length
+        self.seed = settings.seed
         self.wiring = wiring = Wiring(blocks, chains)
         self.training = Training(training, wiring) if training else None
         _check_files(blocks)
@@ -44,8 +45,9 @@ class FrameLoop:
         link, preamble = (self.training.link, self.training.preamble) if self.training else (None, None)
         if link:
             link.check_sizes()
+        self.length, calibration, preamble, self._unit = lengths_for(wiring, settings.frame, link, preamble)
         self._radiation = radiation = find_radiation(wiring, link)
-        self._calibration = Calibration(self._scheduler, settings.frame.calibration, link, preamble)
+        self._calibration = Calibration(self._scheduler, calibration, link, preamble)
         if self.training:
             self.training.bind(self._scheduler)
         self.schedule = Schedule(self._scheduler, wiring.order, tap=radiation.tap if radiation else None)
@@ -80,7 +82,7 @@ class FrameLoop:
                 frame = Frame(*frame[:4], self.training.sweep_length())
             self._calibration.run(frame, design)
             frame = Frame(*frame[:4], (frame.airtime or 0) + self._calibration.airtime())
-            count = self.schedule.run(frame, samples or self.length)
+            count = self.schedule.run(frame, -(-samples // self._unit) * self._unit if samples else self.length)
         except FrameLost as loss:
             return FrameResult(number, lost=str(loss), lost_samples=loss.samples)
         return self._measure(number, count) if count else None

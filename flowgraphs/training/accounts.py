@@ -29,10 +29,15 @@ class Overhead(NamedTuple):
 
 
 def design_metrics(
-    h: Matrix, design: Design, noise: float, power: BasePowerModel, emission: Emission | None = None
+    h: Matrix,
+    design: Design,
+    noise: float,
+    power: BasePowerModel,
+    emission: Emission | None = None,
+    sampling: float = 1.0,
 ) -> dict[str, Any]:
     """What a design draws, and what the models predict for it."""
-    paper, aqnm, bussgang = predict(h, design, noise)
+    paper, aqnm, bussgang = predict(h, design, noise, sampling)
     drawn = hardware_metrics(design, power, emission or Emission())
     return {
         **drawn,
@@ -61,9 +66,12 @@ def hardware_metrics(
     }
 
 
-def net_metrics(rate: float, watts: float, samples: int, overhead: Overhead) -> dict[str, float]:
-    """The rate and the efficiency, charged for the time and the energy of training."""
-    carried = rate * (samples - overhead.taken)
+def net_metrics(rate: float, watts: float, samples: int, overhead: Overhead, share: float = 1.0) -> dict[str, float]:
+    """The rate and the efficiency, charged for the time and the energy of training.
+
+    `share` is what OFDM's prefix and unused carriers leave of the band.
+    """
+    carried = share * rate * (samples - overhead.taken)
     return {
         "training_samples": overhead.sweep + overhead.added + overhead.taken,
         "net_rate": carried / (samples + overhead.sweep + overhead.added),

@@ -14,6 +14,7 @@ from beambits.flowgraphs.running.schedule import Schedule
 from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.running.timing import timing_of
 from beambits.flowgraphs.training.link import Link
+from beambits.flowgraphs.training.wideband import band_error_rate
 from beambits.flowgraphs.wiring import Port, Wiring
 from beambits.solver import Design
 
@@ -168,5 +169,8 @@ class _Demand(NamedTuple):
             allowed = self.target_ber * sent * self.samples
             if measured["stream_ber"][stream] * sent * self.samples > allowed + math.sqrt(allowed):
                 most = sent - 1
+        if "carrier_sinr" in measured:  # The weakest carriers make most of the errors.
+            sinrs = measured["carrier_sinr"][stream] / self.margin
+            return max((b for b in _ORDERS if b <= most and band_error_rate(b, sinrs) <= self.target_ber), default=OFF)
         sinr = measured["sinr"][stream] / self.margin
         return max((b for b in _ORDERS if b <= most and sinr >= required_sinr(b, self.target_ber)), default=OFF)

@@ -28,6 +28,8 @@ from beambits.flowgraphs.training.options import make_solver
 from beambits.flowgraphs.training.sounding import Sounding
 from beambits.flowgraphs.training.units import add_real_units, power_for
 from beambits.flowgraphs.training.users import missed_floor, user_metrics
+from beambits.flowgraphs.training.wideband import find_ofdm
+from beambits.flowgraphs.training.wideband_sounding import OfdmSounding
 from beambits.flowgraphs.wiring import Wiring
 from beambits.solver import Design, System
 from beambits.solver.multiuser.rates import check_apart
@@ -49,6 +51,7 @@ class Training:
         """Finish setting up, now that the shapes are known."""
         link, sizes = self.link, self.link.sizes()
         tx_geometry, rx_geometry = link.geometries()
+        self._ofdm = ofdm = find_ofdm(link, scheduler.wiring)
         names, self.power = list(link.source.modulations()), power_for(link, self.settings.power)
         try:
             self.system = System(
@@ -66,14 +69,19 @@ class Training:
                 modulation=names[0] if len(set(names)) == 1 else names,
                 target_ber=link.source.ber_target(),
                 users=self.settings.users,
+                sampling=ofdm.sampling if ofdm else 1.0,
             )
-            self.solver.fitted(self.system, (sizes.rx_antennas, sizes.tx_antennas))
+            carriers = (ofdm.carriers,) if ofdm else ()
+            self.solver.fitted(self.system, (*carriers, sizes.rx_antennas, sizes.tx_antennas))
         except InputError as error:
             raise InputError(str(error), ("training", "solver")) from None
         may_align = self.settings.oscillators == "locked" and link.keeps_levels()
         if self.solver.name == "ee" and "align" in self.solver.all_options(self.system) and not may_align:
             self.solver = make_solver(self.settings, align=False)  # The user's own value still wins.
-        self._sounding = Sounding(scheduler, link, self.settings.pilots, self.system) if self.preamble else None
+        self._sounding: Sounding | OfdmSounding | None = None
+        if self.preamble:
+            sweep = (scheduler, link, self.settings.pilots, self.system)
+            self._sounding = OfdmSounding(*sweep, ofdm.carriers) if ofdm else Sounding(*sweep)
 
     def design(self, frame: Frame) -> Design:
         """Learn the channel, solve, and set the blocks."""
@@ -88,7 +96,7 @@ class Training:
             system = replace(system, snr_db=float(np.clip(-10 * np.log10(self._estimate.noise), -200, 200)))
         elif link.truth:
             link.truth.begin_stage(frame)
-            self._known = link.response()
+            self._known = self._true_channel()
         self._believed_noise = system.noise
         try:
             design = self.previous = self.solver(self._known, system, self.previous)
@@ -102,7 +110,12 @@ class Training:
         link.precoder.know_link(KnownLink(self._known, system.snr_db, design.dac_bits.tolist()))
         link.combiner.set_combiner(design.w_bb)
         link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist())
+        if self._ofdm:
+            self._ofdm.announce(self._estimate.h if self._sounding else self._known, design)
         return design
+
+    def _true_channel(self) -> Matrix:
+        return self._ofdm.on_carriers(self.link.response()) if self._ofdm else self.link.response()
 
     def sweep_length(self) -> int:
         """Symbols that sounding puts on the air in each frame."""
@@ -117,19 +130,20 @@ class Training:
         link, design, metrics = self.link, self._design, result.metrics
         if self.system.modulation != "gaussian" and not (sent := link.source.orders_in_use() != 0).all():
             design = design.with_arrays(f_bb=design.f_bb * sent)
-        result.h = h = link.response() if link.truth else self._known
+        result.h = h = self._true_channel() if link.truth else self._known
         noise = self.system.noise if link.truth and link.noise else self._believed_noise
         emission = Emission(radiated, amplifier_draw(result.blocks, metrics.get("radiated_power", 1.0), self._ahead))
         if self.system.users:
             believed = replace(self.system, snr_db=-10 * math.log10(noise))
             metrics.update(user_metrics(h, design, believed, emission, link.precoder.linear))
         else:
-            metrics.update(design_metrics(h, design, noise, self.power, emission))
+            metrics.update(design_metrics(h, design, noise, self.power, emission, self.system.sampling))
         watts, rate = metrics["power"], metrics.get("rate", np.nan)
         metrics["energy_efficiency"] = rate / watts
         add_real_units(metrics, self.power)
-        if any(overhead := self._overhead(result, preambles)):
-            metrics.update(net_metrics(rate, watts, result.samples, overhead))
+        if any(overhead := self._overhead(result, preambles)) or self._ofdm:
+            share = self._ofdm.data_share if self._ofdm else 1.0
+            metrics.update(net_metrics(rate, watts, result.samples, overhead, share))
         if self._sounding and link.truth and h.any():
             metrics["estimation_nmse"] = _relative_error(self._estimate.h, link.turned(h))
         combiner = link.combiner.combiner_in_use()
