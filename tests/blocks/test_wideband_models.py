@@ -7,11 +7,9 @@ from scipy.special import j0
 
 import beambits
 from beambits import InputError
-from beambits.blocks import ClusteredChannel
+from beambits.blocks import CdlChannel, ClusteredChannel, TdlChannel
 from beambits.blocks.channels.antennas import element_gain_db, view
-from beambits.blocks.channels.cdl import CdlChannel
 from beambits.blocks.channels.rays import Rays, ray_response, ray_span
-from beambits.blocks.channels.tdl import TdlChannel
 from beambits.blocks.channels.tr38901_tables import CDL, RAY_OFFSETS, TDL
 from beambits.core.geometry import ArrayGeometry
 

@@ -127,6 +127,7 @@ class PathListChannel(RayChannel, type="path_list"):
             f"{self.path}: read {', '.join(columns.values)} for {len(counts)} position{'s' * (len(counts) != 1)} of up "
             f"to {counts.max()} paths"
             + f"; {np.sum(counts == 0)} without any" * (not counts.all())
+            + "; rays without an elevation are horizontal" * (sum(name[:2] == "ao" for name in columns.values) < 4)
             + "; the phases are drawn at random" * (not (paths.has_phases or travels))
             + "."
         )

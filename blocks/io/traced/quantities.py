@@ -80,9 +80,11 @@ def check_names(names: Iterable[str]) -> None:
 
 
 def to_paths(columns: Columns, tx_power_dbm: float) -> Paths:
-    """Converts the units. An entry whose level is NaN or nothing at all is padding, and is left out."""
+    """Converts the units. An entry without power, or with neither level nor delay, is padding and is left out."""
     gains = _amplitudes(columns.values, tx_power_dbm)
-    kept = np.flatnonzero(~np.isnan(gains) & (gains != 0))
+    delays = next(values for name, values in columns.values.items() if name.startswith("delay"))
+    padding = (gains == 0) | (np.isnan(gains) & ~(np.real(delays) > 0))
+    kept = np.flatnonzero(~padding)
     kept = kept[np.argsort(columns.position[kept], kind="stable")]
     position, known = columns.position[kept], {}
     for name, stored in columns.values.items():

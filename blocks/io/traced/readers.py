@@ -52,7 +52,7 @@ def read_path_file(path: Path, layout: Layout) -> PathFile:
         with open_arrays(path) as contents:
             return PathFile(_from_arrays(contents, layout), False)
     text = read_data_text(path)
-    if re.match(r"[\s\[]*\{", text):
+    if re.match(r"[\s\[]*\{", text) or '"AODAZ":' in text:
         _only(layout, "link", kind="Q-D JSON")
         return PathFile(_from_qd(text, layout.link), True)
     _only(layout, "columns", kind="a table in text")
@@ -214,10 +214,10 @@ def _from_qd(text: str, link: Sequence[int] | None) -> Columns:
     links = {}
     try:
         for entry in _json_objects(text):
-            links[tuple(entry.get(key, 0) for key in _QD_LINK)] = {name: entry[key] for name, key in _QD_FIELDS.items()}
+            links[tuple(int(entry.get(key, 0)) for key in _QD_LINK)] = {name: entry[key] for name, key in _QD_FIELDS.items()}
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
-    except (KeyError, AttributeError, TypeError):
+    except (KeyError, AttributeError, TypeError, ValueError):
         raise InputError(f"not Q-D output, in which each link has {', '.join(_QD_FIELDS.values())}") from None
     fitting = [key for key in links if key[: len(link or ())] == tuple(link or ())]
     if len(fitting) != 1:

@@ -175,6 +175,12 @@ def test_mistaken_units_and_conventions_are_refused(tmp_path, renamed, cause):
         responses(tmp_path / "a.csv", columns=[renamed.get(name, name) for name in SCENE])
 
 
+def test_a_path_that_lacks_only_its_level_is_no_padding(tmp_path):
+    SCENE.replace(-86.0, np.nan).to_csv(tmp_path / "a.csv", na_rep="NaN", index=False)
+    with pytest.raises(InputError, match="gain_db = nan in frame 0"):
+        responses(tmp_path / "a.csv")
+
+
 def test_a_position_without_paths_is_an_outage_of_the_link(tmp_path):
     SCENE.to_csv(tmp_path / "a.csv", index=False)
     channel = {"type": "path_list", "path": str(tmp_path / "a.csv"), "rx_antennas": 5, "normalize": "frame"}
