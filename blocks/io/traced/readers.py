@@ -119,8 +119,8 @@ def _places(header: list[str], width: int, columns: Sequence[str] | Mapping[str,
     elif not set(headings) & set(NAMES):
         has = f"the columns {', '.join(header)}" if header else f"{width} columns without names"
         raise InputError(
-            f"the table has {has}; say what each holds, as in "
-            "columns: [delay_ns, gain_db, phase_deg, aod_az_deg, aod_el_deg, aoa_az_deg, aoa_el_deg]"
+            f"the table has {has}; list what each holds in columns, in the file's order, with names that state "
+            "the unit, such as delay_s, power_dbm, phase_deg, aod_az_deg or aoa_el_deg"
         )
     else:
         named = [(name, n) for n, name in enumerate(headings) if name in NAMES]
