@@ -94,7 +94,7 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
     power: Positive | None = param(None, "Radiated watts; a training stage sets 1")
 
     _gain: float | Reals | None = None
-    _users: bool = False  # Each antenna is a user, who radiates `power` alone.
+    _users: str | None = None
 
     def describe_array(self) -> ArraySpec:
         plane = ArrayGeometry(*self.antennas) if isinstance(self.antennas, tuple) else None
@@ -103,7 +103,7 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
     def join_link(self, plan: LinkPlan) -> None:
         self.hand_over("phases", "power")
         self.set_unchecked(power=1.0)
-        self._users = plan.users == "uplink"
+        self._users = plan.users
         self._digital, self._steered = plan.tx_architecture == "digital", plan.steered
 
     def applied_gain(self) -> float | Reals:
@@ -132,13 +132,15 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
         return self.power is not None
 
     def has_learned(self) -> bool:
-        return self._gain is not None and (self._users or bool(self._gain))
+        return self._gain is not None and (self._users == "uplink" or bool(self._gain))
 
     def learn_from(self, burst: Burst) -> None:
         assert self.power is not None
         weights = self._unscaled
-        _, covariance = decompose(*burst, whole=weights is not None)
-        if self._users:
+        gain, covariance = decompose(*burst, whole=weights is not None and self._users != "uplink")
+        if self._users:  # The fitted gain holds a share of the distortion, which matters with many streams.
+            covariance -= (covariance - gain @ gain.conj().T) * (gain.shape[1] / burst.length)
+        if self._users == "uplink":  # Each antenna is a user, who radiates `power` alone.
             powers = covariance.diagonal().real[:, None]
             self._gain = np.sqrt(self.power / np.where(powers > 0, powers, np.inf))
             self.transfer = Transfer(self._gain * (np.eye(len(powers), dtype=complex) if weights is None else weights))
@@ -164,6 +166,9 @@ class RxPhaseShifters(_PhaseShifters, RxArrayRole, type="rx_phase_shifters"):
 
     def describe_array(self) -> ArraySpec:
         return ArraySpec(self.given_parameters.get("chains"), self.architecture, self.bits)
+
+    def unused_parameters(self) -> dict[str, str]:
+        return super().unused_parameters() | ({"chains": "on a digital array"} if self._digital else {})
 
     def join_link(self, plan: LinkPlan) -> None:
         self.hand_over("phases")

@@ -25,7 +25,9 @@ class Squid(PrecoderRole, type="squid"):
     channel: ComplexMatrix | None = param(None, "H, (users, antennas); a training stage sets it")
     snr_db: Decibels | None = param(None, "1 / noise variance per user, for 1 W radiated; a training stage sets it")
     chains: Width | None = param(None, "Number of antennas, if no channel is given")
-    iterations: Whole = param(100, "Rounds of the splitting for each vector of symbols", ge=1, le=1000)
+    iterations: Whole = param(
+        50, "Rounds of the splitting for each vector; 50 as in the authors' simulator", ge=1, le=1000
+    )
     step: Positive = param(1.0, "The splitting's step, for a channel of unit mean power")
 
     independent_frames = True

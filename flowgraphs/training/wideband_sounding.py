@@ -69,7 +69,8 @@ class OfdmSounding:
                 self._schedule.run(burst, self._burst)
                 heard = self._schedule.payload(self._exit, self._burst).reshape(-1, symbols, carriers)
                 heard = heard.transpose(2, 0, 1).astype(complex) / (1 - adc_rho)
-                fit, gain = heard @ self._sent.conj().swapaxes(1, 2) / symbols, link.tx_array.applied_gain()
+                fit = heard @ self._sent.conj().swapaxes(1, 2) / symbols
+                gain = np.ravel(link.tx_array.applied_gain())  # One for all chains, or one for each user.
                 row.append(fit / (gain * (1 - dac_rho)))
                 residuals.append(np.mean(abs(heard - fit @ self._sent) ** 2) * symbols / (symbols - chains))
                 powers.append(np.mean(abs(heard) ** 2))

@@ -67,6 +67,8 @@ MAKERS = {
     "adc": list(converters(blocks.Adc)),
     "tx_phase_shifters": [lambda _: trained(blocks.TxPhaseShifters(phases=PHASES, bits=3, power=1))],
     "rx_phase_shifters": [lambda _: blocks.RxPhaseShifters(name="it", phases=PHASES.T[:, :2], phase_error_deg=5)],
+    "squid": [lambda _: blocks.Squid(channel=MATRIX.T, snr_db=5, iterations=10)],
+    "path_loss": [lambda _: blocks.PathLoss(loss_db=[0, 3, 20])],
     "awgn": [lambda _: blocks.Awgn(name="it", snr_db=3)],
     "matrix_channel": [lambda _: blocks.MatrixChannel(matrix=MATRIX)],
     "clustered_channel": [lambda _: blocks.ClusteredChannel(name="it", rx_antennas=[2, 2])],
