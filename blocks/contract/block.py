@@ -235,10 +235,10 @@ class Block(Parameterized):
         """It was changed, or used alone, since its graph was last checked."""
         return self._edited
 
-    @classmethod
-    def declared_measurements(cls) -> tuple[Measurement, ...]:
+    def declared_measurements(self) -> tuple[Measurement, ...]:
         """`measurements`, unless the block uses that name for a parameter or a method of its own."""
-        return tuple(cls.measurements) if isinstance(cls.measurements, tuple | list) else ()
+        declared = type(self).measurements
+        return tuple(declared) if isinstance(declared, tuple | list) else ()
 
     def connect_ports(self, inputs: Sequence[Stream]) -> tuple[Stream, ...]:
         """Take the description of each input, and return that of each output."""

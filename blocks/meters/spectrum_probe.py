@@ -67,9 +67,18 @@ class SpectrumProbe(Block, type="spectrum_probe"):
         Measurement("lower_power", "Power in the lower channel", shown=False),
         Measurement("upper_power", "Power in the upper channel", shown=False),
         Measurement("adjacent_power", "Power in an adjacent channel", shown=False),
-        Measurement("psd", "Power spectral density", pooling="curve", against="frequency", decibels=True),
-        Measurement("frequency", "Frequency", pooling="curve"),
     )
+    _in_hertz = False
+
+    def declared_measurements(self) -> tuple[Measurement, ...]:
+        unit, per = ("Hz", "/Hz") if self._in_hertz else ("symbol rates", "/symbol rate")
+        return (
+            *self.measurements,
+            Measurement("psd", "Power spectral density", per, "curve", against="frequency", decibels=True),
+            Measurement("frequency", "Frequency", unit, "curve"),
+            Measurement("bandwidth", "Channel bandwidth", unit, "largest", shown=False),
+            Measurement("spacing", "Channel spacing", unit, "largest", shown=False),
+        )
 
     def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
         stream = inputs[0]
@@ -140,7 +149,7 @@ class SpectrumProbe(Block, type="spectrum_probe"):
         if not self._segments:
             return found
         psd = np.fft.fftshift(self._periodograms) / (self._segments * self._rate * np.sum(self._window**2))
-        found |= {"psd": psd, "frequency": self._frequencies}
+        found |= {"psd": psd, "frequency": self._frequencies, "bandwidth": self._bandwidth, "spacing": self._spacing}
         if self._has_neighbours:
             lower, inside, upper = (self._power_around(side * self._spacing, psd) for side in (-1, 0, 1))
             leaks = {"aclr": (lower + upper) / 2, "aclr_lower": lower, "aclr_upper": upper}
@@ -160,7 +169,7 @@ class SpectrumProbe(Block, type="spectrum_probe"):
 
 
 def _occupied_share(stream: Stream) -> float:
-    """The signal's bandwidth over the sample rate."""
+    """The signal's bandwidth over the sample rate. With OFDM that takes in an empty carrier at the centre."""
     carriers = stream.carriers
-    used = 1.0 if carriers is None else (2 * max(-carriers.used[0], carriers.used[-1]) + 1) / carriers.size
-    return min(used, 1.0) / float(stream.oversampling)
+    span = 1.0 if carriers is None else (carriers.used[-1] - carriers.used[0] + 1) / len(carriers.used)
+    return span / float(stream.oversampling)

@@ -12,6 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
+from beambits.flowgraphs.pictures.spectrum import draw_spectra, spectra_in
 from beambits.flowgraphs.pictures.style import COLOURS, canvas, literal
 from beambits.flowgraphs.pictures.symbols import add_key, draw_symbols, live_streams
 from beambits.flowgraphs.results.columns import Columns
@@ -144,6 +145,9 @@ def _rate_panels(totals: Totals, columns: Columns) -> Iterator[Panel]:
 
 def _curve_panels(totals: Totals) -> Iterator[Panel]:
     curves, declared = totals.curves(), totals.pool.declared
+    for name, spectrum in list(spectra_in(totals).items())[:_CURVES]:
+        del curves[f"{name}.psd"], curves[f"{name}.frequency"]
+        yield partial(draw_spectra, spectra={name: spectrum})
     columns = {name: declared.column(name) for name in curves}
     axes = {column.name_of(column.measurement.against) for column in columns.values()}
     for name in [name for name in curves if name not in axes and columns[name].measurement.shown][:_CURVES]:

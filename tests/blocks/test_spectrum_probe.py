@@ -76,3 +76,15 @@ def test_without_room_for_the_neighbours_there_is_no_aclr_and_a_note_says_why():
 def test_channels_that_cannot_be_measured_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         measured([1], **options)
+
+
+def test_with_ofdm_the_channel_is_the_used_carriers_and_the_picture_shows_it():
+    probe = {"blocks.spectrum": {"type": "spectrum_probe", "after": "dac"}, "solver": "covariance", "bits": 2}
+    sizes = {"tx_antennas": 4, "rx_antennas": 3, "tx_chains": 2, "rx_chains": 1, "streams": 1}
+    result = beambits.load("ofdm", probe | sizes, used_carriers=48, oversampling=4).run(2)
+    found = result.estimates()
+    assert found["spectrum.bandwidth"].value == pytest.approx(49 / 64 * 100e6)
+    assert result.curves()["spectrum.frequency"][0] == -200e6
+    (axes,) = (axes for axes in result.plot().axes if "ACLR" in axes.get_title())
+    assert f"ACLR {found['spectrum.aclr_db'].value:.1f} dB" in axes.get_title()
+    assert axes.get_xlabel() == "Frequency (MHz)"

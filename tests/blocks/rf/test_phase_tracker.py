@@ -107,3 +107,13 @@ def test_a_link_gets_its_rate_back_and_pays_for_the_pilots(csi):
 def test_ahead_of_the_combiner_it_is_refused():
     with pytest.raises(InputError, match="behind the combiner"):
         beambits.load("link", SIZES | {"blocks.tracker": TRACKER | {"after": "adc"}}).run(1)
+
+
+def test_with_ofdm_only_the_interference_between_carriers_is_left():
+    # Wiener noise of q per sample leaves q·N/6 of the power on other carriers, for N carriers.
+    sizes = SIZES | {"streams": 1, "solver": "covariance", "bits": 10, "snr_db": 60, "blocks.channel.delay_spread": 0}
+    oscillator = {"type": "oscillator", "after": "rx_array", "linewidth_hz": 1e4}
+    blocks = {"blocks.lo": oscillator, "blocks.tracker": TRACKER | {"spacing": 4}}
+    plain, tracked = (beambits.load("ofdm", sizes | extra, modulation="qpsk").run(6) for extra in ({}, blocks))
+    assert tracked.evm == pytest.approx(2 * np.pi * 1e-4 * 64 / 6, rel=0.12)
+    assert tracked.net_rate / tracked.rate == pytest.approx(plain.net_rate / plain.rate * 3 / 4)
