@@ -15,9 +15,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import BITS, SNR_DB, fixed_link, in_turns, machine, one_core, seconds
-
-from beambits.core.quantizers import optimal_quantizer
+from common import SNR_DB, fixed_link, in_turns, machine, one_core, seconds
 
 PEERS = (
     ("NumPy", "numpy", "with_numpy.py", ()),
@@ -33,9 +31,10 @@ EVM_TOLERANCE_DB = 0.05
 def describe_work(graph, path):
     """The matrices and steps that the graph has trained, for the peers to apply."""
     names = {"f_bb": "precoder", "f_rf": "tx_array", "h": "channel", "w_rf": "rx_array", "w_bb": "combiner"}
-    work = {key: np.ascontiguousarray(graph[name]._matrix, np.complex64) for key, name in names.items()}
+    work = {key: np.ascontiguousarray(graph[name].transfer.matrix, np.complex64) for key, name in names.items()}
     for name in ("dac", "adc"):
-        work[f"{name}_steps"] = (graph[name]._scales * optimal_quantizer(BITS).step).astype(np.float32)
+        smallest = graph[name](np.full((5, 1), 1e-9)).real.ravel()  # The first level lies half a step above zero.
+        work[f"{name}_steps"] = 2 * smallest
     levels = np.array([-3, -1, 1, 3]) / np.sqrt(10)
     points = (levels[:, None] + 1j * levels).ravel().astype(np.complex64)
     np.savez(path, points=points, deviation=10 ** (-SNR_DB / 20), **work)

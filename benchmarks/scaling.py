@@ -34,9 +34,8 @@ def stages(folder):
     graph.run(1)
     schedule = graph.definition.checked().schedule
     print("Steps of the 32 x 5 link, ns per vector")
-    for names, (_, work, inputs, outputs) in zip(schedule.groups, schedule._steps, strict=True):
-        arguments = (inputs, outputs, 0, schedule.chunk)
-        spent = seconds(lambda work=work, arguments=arguments: [work(*arguments) for _ in range(50)], 15)
+    for names, step in zip(schedule.groups, schedule.steps, strict=True):
+        spent = seconds(lambda step=step: [step.run(0, schedule.chunk, schedule.chunk) for _ in range(50)], 15)
         print(f"  {1e9 * spent / 50 / schedule.chunk:5.1f}  {' -> '.join(names)}")
 
 

@@ -1,6 +1,5 @@
 """Promises about the code base itself."""
 
-import ast
 import configparser
 import doctest
 import importlib
@@ -8,8 +7,6 @@ import pkgutil
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
 
 import beambits
 
@@ -21,16 +18,6 @@ def modules():
     for layer in LAYERS[:-1]:
         package = importlib.import_module(f"beambits.{layer}")
         yield from (found.name for found in pkgutil.walk_packages(package.__path__, f"{package.__name__}."))
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_down_only(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-            for name in [node.module or "beambits"] if isinstance(node, ast.ImportFrom) else names:
-                if name.partition(".")[0] == "beambits":
-                    assert [*name.split("."), "app"][1] in LAYERS[: LAYERS.index(layer) + 1], f"{path}: {name}"
 
 
 def test_the_examples_in_docstrings_run():

@@ -1,6 +1,6 @@
 """Frames on several cores."""
 
-import _thread
+import _thread  # noqa: PLC2701  # Documented despite its name, and the only portable way to interrupt the main thread.
 import multiprocessing
 import os
 import signal
