@@ -141,8 +141,6 @@ class Design:
         vars(copy).update(vars(self), **arrays)
         return copy
 
-    _with = with_arrays
-
 
 def _spelled(bits: Resolutions) -> str:
     """Each chain's bits, or for many chains how many have each value."""

@@ -50,7 +50,7 @@ MULTIUSER = {"mrt": "multiuser.linear", "zf": "multiuser.linear", "mmse": "multi
 """The solvers for a system with `users`. They take flat and wideband channels, and any architecture."""
 
 _ABILITIES = {
-    "ee": Abilities(),
+    "ee": Abilities(wideband=True),
     "admm": Abilities(wideband=True),
     "admm-printed": Abilities(architectures=_FULL),
     "uniform": Abilities(wideband=True),

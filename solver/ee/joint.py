@@ -17,6 +17,7 @@ from beambits.solver.ee.problem import AUTO, Problem
 from beambits.solver.ee.search import Search, best_of
 from beambits.solver.ee.simulation import polished
 from beambits.solver.options import Seed
+from beambits.solver.wideband.whole_band import design_band
 
 Allowed = BitsOrIdeal | list[BitsOrIdeal]
 _TABLE_I: Allowed = list(range(9))
@@ -40,6 +41,9 @@ def ee(
 ) -> Design:
     """Phases, baseband, bits, chains and streams of both ends, chosen together for the system's modulation."""
     goal = make_goal(objective, min_rate, max_power)
+    if h.ndim == 3:
+        allowed = allowed_bits(dac_bits, "dac_bits"), allowed_bits(adc_bits, "adc_bits")
+        return design_band(h, system, goal, *allowed, restarts, seed, previous if warm_start else None)
     problem = Problem(
         h, system.fitted(h.shape), allowed_bits(dac_bits, "dac_bits"), allowed_bits(adc_bits, "adc_bits"), goal
     )

@@ -1,0 +1,46 @@
+"""What a stream carries at each SINR, for its constellation."""
+
+from functools import cache
+
+import numpy as np
+
+from beambits.core.arrays import Reals
+from beambits.core.modulation import BITS, bit_error_rate, required_sinr
+from beambits.solver.ee.constellations import information
+from beambits.solver.ee.curves import SINR_MARGIN
+from beambits.solver.ee.problem import AUTO
+from beambits.solver.ee.splines import spline_through
+from beambits.solver.wideband.objective import FIRST_LOG_SINR, POINTS, SPACING
+
+_ORDERS = sorted(order for order in BITS.values() if order > 0)
+_LOG_SINR = FIRST_LOG_SINR + SPACING * np.arange(POINTS)
+_BER_GRID = np.linspace(-5, 12, 171)
+"""ln SINR"""
+
+
+@cache
+def rate_curve(order: int, target_ber: float) -> Reals:
+    """One row of `Model.curves`. For `auto` it is a smooth stand-in for the steps between the constellations."""
+    sinr = np.exp(_LOG_SINR)
+    if order != AUTO:
+        return spline_through(np.log(information(order, sinr)[0]))
+    # log₂(1 + SINR/Γ), with the gap Γ of QPSK, bent over at the largest constellation.
+    bits = np.log1p(3 * sinr / (SINR_MARGIN * required_sinr(2, target_ber))) / np.log(2)
+    return spline_through(np.log(bits) - np.log1p((bits / _ORDERS[-1]) ** 16) / 16)
+
+
+def carried(order: int, sinr: Reals, target_ber: float) -> float:
+    """The mean bits per symbol of a stream that has these SINRs on its carriers.
+
+    Under `auto` it has one constellation on all of them: the largest whose mean BER meets the target.
+    """
+    if order == AUTO:
+        log_sinr = np.log(np.maximum(sinr, 1e-300) / SINR_MARGIN)
+        rates = {each: np.exp(np.interp(log_sinr, _BER_GRID, _log_ber(each))).mean() for each in _ORDERS}
+        order = max([0, *(each for each, ber in rates.items() if ber <= target_ber)])
+    return float(information(order, sinr)[0].mean()) if order else 0.0
+
+
+@cache
+def _log_ber(order: int) -> Reals:
+    return np.log([max(bit_error_rate(order, sinr), 1e-300) for sinr in np.exp(_BER_GRID)])
