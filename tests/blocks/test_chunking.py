@@ -48,6 +48,11 @@ def channel_file(folder):
     return io.FileChannel(path=folder / "h.npy")
 
 
+def path_file(folder):
+    (folder / "paths.csv").write_text("delay_ns,gain_db,aod_az_deg,aoa_az_deg\n5,0,10,20\n9,-3,-40,70\n")
+    return io.PathListChannel(name="it", path=folder / "paths.csv", rx_antennas=2)
+
+
 def watched():
     adc = blocks.Adc(bits=2, full_scale=9)
     adc(X)
@@ -73,6 +78,9 @@ MAKERS = {
     "matrix_channel": [lambda _: blocks.MatrixChannel(matrix=MATRIX)],
     "clustered_channel": [lambda _: blocks.ClusteredChannel(name="it", rx_antennas=[2, 2])],
     "file_channel": [channel_file],
+    "path_list": [path_file],
+    "cdl": [lambda _: blocks.CdlChannel(name="it", model="D", rx_antennas=[2, 2])],
+    "tdl": [lambda _: blocks.TdlChannel(name="it", model="A", rx_antennas=2, speed=3)],
     "rayleigh_channel": [lambda _: blocks.RayleighChannel(name="it", rx_antennas=2, tx_correlation=0.5)],
     "sine_source": [lambda _: blocks.SineSource(frequency=0.0123, channels=2)],
     "fir_filter": [lambda _: blocks.FirFilter(taps=X[0, :41])],

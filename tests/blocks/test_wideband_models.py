@@ -193,3 +193,16 @@ def test_one_setting_puts_a_model_into_the_flat_link(kind):
     assert_array_equal(frame.h, graph["channel"].frequency_response(0, 1, [0])[0])
     geometries = graph["channel"].tx_geometry(), graph["channel"].rx_geometry()
     assert geometries == ((ArrayGeometry(2, 4), ArrayGeometry(3, 2)) if kind == "cdl" else (None, None))
+
+
+@pytest.mark.parametrize("kind", ["cdl", "tdl", "clustered_channel"])
+def test_the_ofdm_link_meets_the_models_response_on_its_carriers(kind):
+    """The receiver's timing turns each carrier's whole matrix, which leaves HᴴH alone."""
+    own = {"carrier_frequency": 2e9} if kind == "clustered_channel" else {"model": "B"}
+    channel = {"type": kind, "rx_antennas": 3, "delay_spread": "20 ns", **own}
+    sizes = {"tx_antennas": 6, "rx_chains": 2, "streams": 2, "used_carriers": 40, "prefix": 48, "frame_length": 80}
+    graph = beambits.load("ofdm", {**sizes, "solver": "covariance", "blocks.channel": channel})
+    found = graph.run(2, keep_designs=True).frames[1].h
+    expected = graph["channel"].frequency_response(0, 1, np.r_[-20:0, 1:21] * 100e6 / 64)
+    gram = expected.mT.conj() @ expected
+    assert_allclose(found.mT.conj() @ found, gram, atol=0.01 * abs(gram).max())

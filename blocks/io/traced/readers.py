@@ -214,7 +214,9 @@ def _from_qd(text: str, link: Sequence[int] | None) -> Columns:
     links = {}
     try:
         for entry in _json_objects(text):
-            links[tuple(int(entry.get(key, 0)) for key in _QD_LINK)] = {name: entry[key] for name, key in _QD_FIELDS.items()}
+            links[tuple(int(entry.get(key, 0)) for key in _QD_LINK)] = {
+                name: entry[key] for name, key in _QD_FIELDS.items()
+            }
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})") from None
     except (KeyError, AttributeError, TypeError, ValueError):

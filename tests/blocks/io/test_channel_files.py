@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
+import beambits
 from beambits import BeambitsWarning, InputError
 from beambits.blocks.io import read_channels
 
@@ -96,7 +97,7 @@ def test_each_frame_is_normalized_alone_and_an_outage_stays_zero(cli, tmp_path):
 
 
 def test_carriers_are_kept_and_taps_become_their_spectrum(gaussian, tmp_path):
-    h = gaussian(2, 5, 3, 4) / np.sqrt(5)
+    h = gaussian(2, 5, 3, 4) * 0.7
     savemat(path := tmp_path / "a.mat", {"h": h.transpose(2, 3, 1, 0)})
     by_carrier = read_channels(path, axes="rx,tx,carrier,frame", normalize=True)
     np.testing.assert_allclose(by_carrier, h / np.sqrt(np.mean(abs(h) ** 2)))
@@ -108,3 +109,17 @@ def test_carriers_are_kept_and_taps_become_their_spectrum(gaussian, tmp_path):
     np.testing.assert_allclose(np.mean(abs(levelled) ** 2, axis=(1, 2, 3)), 1)
     with pytest.raises(InputError, match="not both"):
         read_channels(path, axes="rx,tx,tap,carrier")
+
+
+def run_ofdm(channel, **variables):
+    sizes = {"tx_antennas": 4, "tx_chains": 3, "rx_chains": 2, "streams": 1, "solver": "omp", "frame_length": 64}
+    graph = beambits.load("ofdm", {**sizes, **variables, "blocks.channel": {"type": "file_channel", **channel}})
+    return np.array([frame.h for frame in graph.run(keep_designs=True).frames])
+
+
+def test_the_ofdm_link_meets_a_files_carriers_and_taps(gaussian, tmp_path):
+    np.save(path := str(tmp_path / "a.npy"), h := gaussian(2, 8, 3, 4) * 0.6)
+    np.testing.assert_allclose(run_ofdm({"path": path, "axes": "frame,carrier,rx,tx"}, carriers=8, prefix=2), h)
+    spectrum = np.fft.fftshift(np.fft.fft(h, 32, axis=1), axes=1)
+    found = run_ofdm({"path": path, "axes": "frame,tap,rx,tx"}, carriers=32, prefix=7)
+    np.testing.assert_allclose(found, spectrum, atol=1e-9)

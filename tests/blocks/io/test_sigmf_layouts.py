@@ -21,10 +21,11 @@ CASES = Path(__file__).parent / "cases"
 X = (np.arange(24) + 100j).astype(np.complex64)
 
 
-def metadata(captures=({"sample_start": 0},), **overall):
+def metadata(captures=None, **overall):
     def core(fields):
         return {f"core:{key}": value for key, value in fields.items()}
 
+    captures = captures or [{"sample_start": 0}]
     overall = {"datatype": "cf32_le", "version": "1.2.0", **overall}
     return json.dumps({"global": core(overall), "captures": list(map(core, captures)), "annotations": []}).encode()
 
