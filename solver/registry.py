@@ -46,7 +46,12 @@ BUILT_IN = {
 }
 """The solvers for one user, and the modules that hold them."""
 
-MULTIUSER = {"mrt": "multiuser.linear", "zf": "multiuser.linear", "mmse": "multiuser.linear"}
+MULTIUSER = {
+    "mrt": "multiuser.linear",
+    "zf": "multiuser.linear",
+    "mmse": "multiuser.linear",
+    "ee": "multiuser.efficient",
+}
 """The solvers for a system with `users`. They take flat and wideband channels, and any architecture."""
 
 _ABILITIES = {
