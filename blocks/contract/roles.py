@@ -8,6 +8,7 @@ import numpy as np
 from beambits.blocks.contract.block import Block
 from beambits.core.architectures import Architecture
 from beambits.core.arrays import Flags, Integers, Matrix, Reals
+from beambits.core.errors import InputError
 from beambits.core.geometry import ArrayGeometry
 from beambits.core.modulation import BITS, GAUSSIAN
 from beambits.core.quantizers import IDEAL, optimal_quantizer
@@ -118,6 +119,15 @@ class ConverterRole(Role):
 
 class DacRole(ConverterRole):
     """The converters behind the precoder."""
+
+    def can_match(self) -> bool:
+        """Whether it can lay its levels on a chain's constellation, so that a solver may count on that."""
+        return False
+
+    def set_matched(self, matched: bool) -> None:
+        """Match the levels to the constellations from the next burst on, or stop doing so."""
+        if matched:
+            raise InputError(f"{self.name!r} cannot match its levels to a constellation; set matched_dacs to false")
 
 
 class AdcRole(ConverterRole):

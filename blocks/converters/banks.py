@@ -252,9 +252,49 @@ class Dac(Converter, DacRole, type="dac"):
     `inl`, `dnl`, `enob` and `jitter` add the flaws that a data sheet lists, and `levels` those of one measured
     converter. The digital side does not know of them. Each frame draws new converters, for I and Q of each chain.
 
+    `matched` is for chains that each carry one QAM or PSK stream. With `low` and `high` the smallest and largest
+    magnitude on a rail in training, the step is the larger of 2·low and (low + high) / 2^(bits − 1). Then b bits
+    send any square QAM of up to 4^b points exactly, and the leading bits of a larger one.
+
     >>> Dac(bits=[1, 0], full_scale=2)([[0.3 - 0.1j], [5]]).ravel()
     array([1.-1.j, 0.+0.j], dtype=complex64)
     """
+
+    matched: bool = param(False, "Lay the levels on each chain's constellation; a training stage decides this")
+
+    _matched_by_design = False
+
+    def join_link(self, plan: LinkPlan) -> None:  # noqa: ARG002
+        self.hand_over("bits", *["matched"] * self.matched)
+
+    def can_match(self) -> bool:
+        return self.keeps_levels()
+
+    def set_matched(self, matched: bool) -> None:
+        if matched:
+            self._check_matching()
+        self._matched_by_design = matched
+
+    def check_parameters(self) -> None:
+        super().check_parameters()
+        if self.matched:
+            self._check_matching()
+
+    def _check_matching(self) -> None:
+        unusual = {"quantizer": self.quantizer != "mid-rise", "mode": self.mode != "real"}
+        for name in ("quantizer", "mode", "full_scale", "agc", "backoff_db"):
+            if unusual.get(name, getattr(self, name)):
+                raise InputError(f"a matched DAC lays out its own levels, so {name} cannot apply", (name,))
+
+    def learn_from(self, burst: Burst) -> None:
+        if not (self._matched_by_design if self.handed_over else self.matched):
+            super().learn_from(burst)
+            return
+        magnitudes = abs(burst.planes[:, :, : burst.length])
+        low, high, table = magnitudes.min(axis=(0, 2)), magnitudes.max(axis=(0, 2)), self._nominal
+        steps = np.maximum(2 * low, 2 * (low + high) / np.maximum(table.counts, 1))
+        self._deviations = steps / np.where(table.counts, table.steps, 1.0)
+        self._set_scales()
 
 
 class Adc(Converter, AdcRole, type="adc"):

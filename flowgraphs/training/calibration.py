@@ -9,7 +9,7 @@ import numpy as np
 from beambits.blocks.contract.roles import MeterRole, SourceRole
 from beambits.blocks.contract.streams import Frame
 from beambits.core.errors import InputError
-from beambits.core.modulation import BITS, GAUSSIAN, OFF, required_sinr
+from beambits.core.modulation import BITS, OFF, required_sinr
 from beambits.flowgraphs.running.schedule import Schedule
 from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.running.timing import timing_of
@@ -129,7 +129,8 @@ class Calibration:
         streams = [stream for stream in adaptive.streams if orders[stream] != OFF]
         # The burst's SINR is uncertain, and flattered by an equalizer that was fitted to it.
         demand = _Demand(source.ber_target(), 1 + 2 / math.sqrt(samples) + 2 * len(orders) / samples, samples)
-        ceilings = {stream: int(orders[stream]) if orders[stream] > 0 else _ORDERS[-1] for stream in streams}
+        first = orders.copy()
+        ceilings = highest = {stream: int(first[stream]) if first[stream] > 0 else _ORDERS[-1] for stream in streams}
         while streams:
             measured = adaptive.meter.measure()
             wanted = {s: demand.largest_order(measured, s, orders[s], ceilings[s]) for s in streams}
@@ -138,8 +139,7 @@ class Calibration:
                 # One at a time: the others inherit its power and lose its interference.
                 streams.remove(weakest)
                 orders[weakest] = OFF
-                orders[streams] = GAUSSIAN
-                ceilings = dict.fromkeys(streams, _ORDERS[-1])
+                orders[streams], ceilings = first[streams], highest
             else:
                 ceilings = {stream: max(order, _ORDERS[0]) for stream, order in wanted.items()}
                 if all(orders[stream] == ceilings[stream] for stream in streams):

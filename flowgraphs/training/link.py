@@ -178,8 +178,17 @@ class Link:
         at_symbol_rate = self.dac.input_streams[0].rate == 1 and not self.dac.input_streams[0].carriers
         return bool(self.truth) and at_symbol_rate and all(map(known, path))
 
-    def steer(self, f_rf: Matrix, dac_bits: Sequence[float], w_rf: Matrix, adc_bits: Sequence[float]) -> None:
-        """Set the phases, already on the shifters' grids, and the bits for the next burst."""
+    def can_match_dacs(self) -> bool:
+        """Whether a constellation reaches the DACs unchanged, and they can lay their levels on it."""
+        ahead = self._wiring.upstream([self.dac.name], stop=self.source.name)
+        ours = (self.source, self.precoder, self.dac)
+        direct = all(block in ours or block.passes_through for block in map(self._wiring.blocks.__getitem__, ahead))
+        return direct and self.precoder.linear and self.dac.can_match()
+
+    def steer(
+        self, f_rf: Matrix, dac_bits: Sequence[float], w_rf: Matrix, adc_bits: Sequence[float], matched: bool = False
+    ) -> None:
+        """Set the phases, already on the shifters' grids, the bits and the DACs' matching for the next burst."""
         tx_beams, rx_beams = f_rf, w_rf
         if self.user_turns is not None and self.plan.users == "uplink":
             tx_beams = f_rf * self.user_turns
@@ -189,6 +198,7 @@ class Link:
         # The receiver's oscillator is common to its chains, so it acts as a turn of all the receive beams.
         self.rx_array.set_beams(rx_beams if self.carrier_turn == 1 else rx_beams * self.carrier_turn.conjugate())
         self.dac.set_bits(dac_bits)
+        self.dac.set_matched(matched)
         self.adc.set_bits(adc_bits)
         if self.radio:
             self.radio.set_front_end(f_rf, dac_bits, w_rf, adc_bits)

@@ -76,8 +76,13 @@ class Training:
         except InputError as error:
             raise InputError(str(error), ("training", "solver")) from None
         may_align = self.settings.oscillators == "locked" and link.keeps_levels()
-        if self.solver.name == "ee" and "align" in self.solver.all_options(self.system) and not may_align:
-            self.solver = make_solver(self.settings, align=False)  # The user's own value still wins.
+        if self.solver.name == "ee":
+            allowed, options = (
+                {"align": may_align, "matched_dacs": link.can_match_dacs()},
+                self.solver.all_options(self.system),
+            )
+            if ruled_out := {name: False for name in allowed if name in options and not allowed[name]}:
+                self.solver = make_solver(self.settings, **ruled_out)  # The user's own values still win.
         self._sounding: Sounding | OfdmSounding | None = None
         if self.preamble:
             sweep = (scheduler, link, self.settings.pilots, self.system)
@@ -109,7 +114,7 @@ class Training:
         link.precoder.set_precoder(design.f_bb)
         link.precoder.know_link(KnownLink(self._known, system.snr_db, design.dac_bits.tolist()))
         link.combiner.set_combiner(design.w_bb)
-        link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist())
+        link.steer(design.f_rf, design.dac_bits.tolist(), design.w_rf, design.adc_bits.tolist(), design.matched_dacs)
         if self._ofdm:
             self._ofdm.announce(self._estimate.h if self._sounding else self._known, design)
         return design
