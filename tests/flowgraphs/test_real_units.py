@@ -48,7 +48,7 @@ def test_a_model_of_ones_own_needs_no_name_in_python():
             return 5 * radiated
 
     graph = load("link", LINK)
-    graph.train("altmin", power=Flat())
+    graph.train("ee", power=Flat())
     frame = graph.step()
     assert frame.power == pytest.approx(5 + 7 + sum(frame.design.dac_bits**2) + sum(frame.design.adc_bits))
 
