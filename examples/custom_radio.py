@@ -31,7 +31,7 @@ if __name__ == "__main__":
     graph = beambits.load(
         Path(__file__).parent / "gnuradio_link" / "link.yaml",
         {
-            "blocks.radio": {"type": "bench_radio", "rx_antennas": 2},
+            "blocks.radio": {"type": "bench_radio", "rx_antennas": 2, "samples_per_symbol": 2},
             "tx_array.antennas": 2,
             "precoder.chains": 2,
         },

@@ -22,7 +22,8 @@ def send_bursts(graph: Flowgraph, name: str) -> None:
 
 
 def _show(name: str, health: Health) -> None:
-    delay, offset = f"{health.delay:.2f} samples", f"{health.frequency_offset:+.6f} cycles per sample"
+    timed = not math.isnan(health.clock_offset)
+    delay, offset = f"{health.delay:.{2 * timed}f} samples", f"{health.frequency_offset:+.6f} cycles per sample"
     grid = table(f"One burst through {name}", "")
     if rate := health.sample_rate:
         grid.add_row("Sample rate", f"{rate:.10g} Hz")
@@ -32,7 +33,7 @@ def _show(name: str, health: Health) -> None:
         grid.add_row("Carrier", f"{health.frequency:.10g} Hz")
     grid.add_row("Delay", delay)
     grid.add_row("Frequency offset", offset)
-    if not math.isnan(health.clock_offset):
+    if timed:
         grid.add_row("Sample clock offset", f"{health.clock_offset:+.1f} ppm")
     grid.add_row("SNR at each port", " ".join(f"{value:.1f}" for value in health.snr_db) + " dB")
     grid.add_row("Largest I or Q value", f"{health.peak:.3g}")

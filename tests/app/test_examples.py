@@ -33,8 +33,8 @@ def test_the_examples_run_as_they_are(name, pattern, tmp_path):
 
 def test_the_gnu_radio_example(gnuradio, tmp_path):
     printed = output(tmp_path, ROOT / "examples" / "gnuradio_link" / "run.py", gnuradio)
-    outside, inside = map(float, re.findall(r"EVM +(\S+) dB", printed))
-    assert outside == pytest.approx(inside, abs=1)
+    flat_outside, flat_inside, outside, inside = map(float, re.findall(r"EVM +(\S+) dB.*Hz\n", printed))
+    assert [flat_outside, outside] == pytest.approx([flat_inside, inside], abs=1)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beambits.blocks.contract.streams import Stream
+from beambits.blocks.contract.symbols import symbol_layout
 from beambits.core.arrays import Complexes, Integers, Matrix, Reals, Samples
 
 STRETCH = 512
@@ -45,9 +46,9 @@ class Layout(NamedTuple):
 
 def layout_for(stream: Stream, preamble: int) -> Layout:
     """With OFDM the preamble grows, because each of the paths may hold a small share of the power."""
-    if not stream.carriers:
+    if not stream.carriers or not (symbols := symbol_layout(stream)):
         return Layout(preamble, preamble // 4)
-    size, prefix = (round(count * stream.oversampling) for count in (stream.carriers.size, stream.carriers.prefix))
+    size, prefix = symbols
     gap, marker, symbol = prefix + 2 * TAIL, preamble // 4, size + prefix
     longer = max(preamble * max(min(40 * prefix, 2048), 128) // 128, 16 * (prefix + TAIL))
     stretch = symbol * math.ceil(max(STRETCH, 8 * (marker + 2 * gap)) / symbol)

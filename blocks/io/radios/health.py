@@ -18,7 +18,7 @@ _UNEVEN_DB = 15.0
 
 class Health(NamedTuple):
     delay: float
-    """In the radio's samples. With OFDM it is that of the first path that the prefix could hold."""
+    """In the radio's samples. With OFDM it is the strongest path's, to the nearest symbol."""
     frequency_offset: float
     """Cycles per sample."""
     clock_offset: float
@@ -56,9 +56,10 @@ def examine(device: Device, tx_antennas: int | None = None) -> Health:
         device.set(**limits)
     echo = device.last_echo
     assert echo
+    taps = echo.reception.taps
     rails = np.concatenate([echo.samples.real, echo.samples.imag], axis=1)
     health = Health(
-        echo.delay,
+        echo.delay + device.samples_per_symbol * int(taps.lags[np.argmax(np.sum(abs(taps.values) ** 2, axis=(0, 1)))]),
         echo.reception.offset,
         measured.get("clock_offset", math.nan),
         _snr_db(echo),
@@ -116,7 +117,7 @@ def _advice(device: Device, health: Health, widest: float) -> list[str]:
     if health.clipped:
         advice.append("the signal is clipped; lower the receive gain, or else the transmitted amplitude")
     best, weakest = health.snr_db.max(), int(np.argmin(health.snr_db))
-    if best < _WEAK_DB and not health.clipped:
+    if best < _WEAK_DB and not health.clipped and not device.frame_notes({}):
         advice.append("the SNR is so low that bursts may be missed; raise the gains, or double preamble")
     if best - health.snr_db[weakest] > _UNEVEN_DB:
         advice.append(f"receive port {weakest} is far weaker than the best one; check its cable and antenna")

@@ -87,7 +87,7 @@ class TimedReceiver:
             self._search_offset(fit, values)
             heard = self._settle(fit, blocks)
         taps, noise = fit.taps(heard, self._band), fit.noise(heard, fit.solve(heard), self._band)
-        if not self._in_place(fit, heard, opening.solve(heard[:, : len(opening.places)])):
+        if not self._in_place(fit, heard, opening.taps(heard[:, : len(opening.places)], self._band)):
             raise FrameLost(MISSING, self._slip(fit, *first_guess))
         payload = self._symbols(burst.payload_at)
         leak = self._interference(fit, heard, taps, payload)
@@ -178,10 +178,11 @@ class TimedReceiver:
         derivative -= fit.predict(fit.solve(derivative))
         return float(np.vdot(derivative, heard - expected).real / (np.vdot(derivative, derivative).real + 1e-300))
 
-    def _in_place(self, fit: TapFit, heard: Matrix, opening: Complexes) -> bool:
+    def _in_place(self, fit: TapFit, heard: Matrix, opening: Taps) -> bool:
         """Every marker looks as the preamble promised, and none lies off the fitted line by part of a sample."""
-        blocks, promised = len(self._burst.blocks), fit.predict(opening)
+        blocks, promised = len(self._burst.blocks), fit.predict(opening.values)
         found, due = (abs(self._by_block(promised.conj() * side, blocks)) for side in (heard, promised))
+        due -= len(heard) * self._burst.layout.marker * opening.variance.sum()  # The noise in the promise.
         late, precision = self._lateness(fit, heard, fit.solve(heard), blocks)
         # Ports that share their noise are worth no more than one.
         allowed = np.maximum(0.2 / self._pulse.step, 5 * np.sqrt(len(heard) / precision))

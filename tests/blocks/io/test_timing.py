@@ -1,5 +1,7 @@
 """Devices over an air that is simulated here, from the sampling theorem, with none of the receiver's code."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy.fft import next_fast_len
@@ -59,9 +61,13 @@ class Air(Device):
         return heard
 
 
+def stream_of(carriers):
+    return Stream(3, carriers=carriers, oversampling=Fraction(64, len(carriers.used))) if carriers else Stream(3)
+
+
 def connected(carriers=None, **parameters):
     air = Air(name="air", rx_antennas=2, **parameters)
-    air.connect_ports([Stream(3, carriers=carriers)])
+    air.connect_ports([stream_of(carriers)])
     air.open()
     return air
 
@@ -191,7 +197,7 @@ def test_noise_and_clipping_raise_no_alarm(gaussian, carriers, settings):
 
 def test_ofdm_symbols_must_begin_with_the_burst():
     with pytest.raises(InputError, match="between OFDM symbols"):
-        Air().connect_ports([Stream(3, carriers=CARRIERS).delayed(5)])
+        Air().connect_ports([stream_of(CARRIERS).delayed(5)])
 
 
 def test_one_burst_measures_the_air():
