@@ -59,7 +59,7 @@ def test_other_dacs_get_designs_that_do_not_count_on_matching():
 
 @pytest.mark.parametrize(("modulation", "target"), [("qpsk", 0.185), ("16qam", 0.293)])
 def test_the_link_measures_the_targets_with_free_oscillators(shared, modulation, target):
-    channel = {"channel.type": "file_channel", "channel.path": str(shared / "data" / "clustered_32x5.npy")}
+    channel = {"blocks.channel": {"type": "file_channel", "path": str(shared / "data" / "clustered_32x5.npy")}}
     graph = load("link", channel, modulation=modulation, oscillators="free")
     assert graph.run(100).energy_efficiency > target
 
