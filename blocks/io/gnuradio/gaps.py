@@ -78,9 +78,7 @@ def _positive(value: Pmt) -> float | None:
 
 def _as_stamp(offset: int, value: Pmt) -> _Stamp | None:
     """A time is whole seconds and their fraction, or one number."""
-    match value:
-        case [int(seconds), int(fraction) | float(fraction)] if math.isfinite(fraction):
-            return _Stamp(offset, seconds, fraction)
-        case int(time) | float(time) if math.isfinite(time):
-            return _Stamp(offset, 0, time)
+    seconds, fraction = value if isinstance(value, list | tuple) and len(value) == 2 else (0, value)
+    if isinstance(seconds, int) and isinstance(fraction, int | float) and math.isfinite(fraction):
+        return _Stamp(offset, seconds, fraction)
     return None

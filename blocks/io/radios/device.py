@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from beambits.blocks.io.radios.listening import Listener
 from beambits.blocks.io.radios.modems import PlainModem, TimedModem
 from beambits.blocks.io.radios.taps import gain_between
 from beambits.blocks.io.radios.timing import Anchor
-from beambits.core.arrays import Matrix, Samples
+from beambits.core.arrays import Flags, Matrix, Samples
 from beambits.core.errors import BeambitsWarning, FrameLost, InputError
 from beambits.core.measurements import Measurement
 from beambits.core.parameters import Width, param
@@ -63,7 +63,7 @@ class Device(RadioRole):
     preamble: Whole = param(128, "Its symbols; 128 needs −5 dB per antenna, twice as many 3 dB less", ge=64, le=1 << 14)
 
     preferred_chunk = 1 << 15
-    measurements = (
+    measurements: ClassVar[tuple[Measurement, ...]] = (
         Measurement("frequency_offset", "Frequency offset", "cycles/sample"),
         Measurement("clock_offset", "Sample clock offset", "ppm"),
     )
@@ -201,15 +201,16 @@ class Device(RadioRole):
         """A few patterns of 1 W: single chains, or orthogonal beams that each cover all angles."""
         count = min(ports, _BEAMS)
         if self._steering:
-            return np.eye(ports, count, dtype=complex) / math.sqrt(len(self._steering.f_rf))
+            return np.asarray(np.eye(ports, count) / math.sqrt(len(self._steering.f_rf)), complex)
         port = np.arange(ports)[:, None]
-        return np.exp(1j * math.pi * port * (port + 2 * (np.arange(count) * ports // count)) / ports) / math.sqrt(ports)
+        chirps = np.exp(1j * math.pi * port * (port + 2 * (np.arange(count) * ports // count)) / ports)
+        return np.asarray(chirps / math.sqrt(ports), complex)
 
     def _anchor(self) -> Anchor | None:
         """What this burst can be compared with: only the beams that have not moved since the frame's first."""
         if not (first := self._first_burst):
             return None
-        shared = np.ones(first.taps.values.shape[:2], bool)
+        shared: Flags = np.ones(first.taps.values.shape[:2], bool)
         if self._steering and first.steering:
             tx, rx = ((now == then).all(axis=0) for now, then in zip(self._steering, first.steering, strict=True))
             shared = np.outer(rx, tx[: shared.shape[1]])

@@ -28,8 +28,8 @@ def receive_plain(burst: Burst, heard: Matrix, sighting: Sighting, max_offset: f
     astray = abs(found.sum(axis=1)) < LIKENESS * due.real.sum(axis=1)
     if astray.any():
         sound = slice(preamble + max(int(np.argmax(astray)) - 1, 0) * marker)
-        sides = ((side * burst.chips)[:, sound] for side in (bare, expected))
-        if between_symbols(burst.known_at[sound], *sides, payload):
+        came, promised = ((side * burst.chips)[:, sound] for side in (bare, expected))
+        if between_symbols(burst.known_at[sound], came, promised, payload):
             raise FrameLost(f"{MISSING}, or its timing drifted away; against that, set samples_per_symbol: 2")
         raise FrameLost(MISSING, earliness(heard, (expected * burst.chips)[:, -marker:]))
 

@@ -72,13 +72,13 @@ def delay_between(first: Taps, now: Taps, shared: Flags, band: float) -> float:
     bins = np.arange(-int(band * size), int(band * size) + 1)
     cross = np.zeros(fine * size, complex)
     cross[bins] = np.sum(before.conj() * after, axis=0)[bins]
-    moved = peak_near_zero(abs(np.fft.ifft(cross)), fine * size // 2 - 2) / fine
+    moved = peak_near_zero(np.abs(np.fft.ifft(cross)), fine * size // 2 - 2) / fine
     return moved + int(now.lags[0] - first.lags[0])
 
 
 def gain_between(first: Taps, now: Taps, shared: Flags, band: float) -> complex:
     """The factor that gives a response the phase and the level of the first, within ±`band`."""
-    frequencies = np.fft.fftfreq(len(now.lags))
+    frequencies = np.fft.fftfreq(len(now.lags)).astype(float)
     before, after = (spectrum(taps, frequencies[abs(frequencies) <= band])[shared] for taps in (first, now))
     energies = np.array([np.vdot(before, before).real, np.vdot(after, after).real])
     doubt = 5 * math.sqrt(2 * now.variance.sum() / energies[1])

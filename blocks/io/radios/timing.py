@@ -164,7 +164,7 @@ class TimedReceiver:
 
     def _lateness(self, fit: TapFit, heard: Matrix, values: Complexes, blocks: int) -> _Lateness:
         """Symbols that are late by τ differ from the expected ones by −τ times their derivative."""
-        expected, frequencies = fit.predict(values), np.fft.fftfreq(len(fit.places))
+        expected, frequencies = fit.predict(values), np.fft.fftfreq(len(fit.places)).astype(float)
         slope = self._pulse.slope(frequencies) * (abs(frequencies) <= self._band)
         derivative = np.fft.ifft(1j * slope * np.fft.fft(expected))
         weight = self._by_block(derivative.conj() * derivative, blocks).real + 1e-300
