@@ -42,8 +42,8 @@ def evolve_gains(words: tuple[int, int], first: int, last: int, correlation: flo
 
 
 @helper
-def _angles(key: Key, row: int, clusters: int, rays: int, scale: float, end: ArrayEnd) -> Reals:
-    random = uniforms(key, row, 2 * clusters * (rays + 1))
+def _angles(key: Key, row: int | np.int64, clusters: int, rays: int, scale: float, end: ArrayEnd) -> Reals:
+    random = uniforms(key, int(row), 2 * clusters * (rays + 1))
     angles = np.zeros((clusters * rays, 2))
     for ray in range(clusters * rays):
         for axis in range(2):

@@ -77,7 +77,7 @@ def _steering(directions: Reals, array: ArrayGeometry, stretches: Reals) -> Comp
 def _powers(base: Complexes, count: int) -> Complexes:
     factors = np.repeat(base[..., None], count, axis=-1)
     factors[..., 0] = 1
-    return np.cumprod(factors, axis=-1)
+    return np.cumprod(factors, axis=-1, out=factors)
 
 
 def _cluster_matrices(rays: Rays, tx: ArrayGeometry, rx: ArrayGeometry, stretches: Reals) -> Complexes:

@@ -5,7 +5,6 @@ holds several, so the layout is worked out here from the specification.
 """
 
 import hashlib
-import json
 import re
 import shutil
 import tarfile
@@ -14,62 +13,20 @@ import warnings
 import weakref
 import zipfile
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from datetime import datetime
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from pathlib import Path, PurePosixPath
-from typing import IO, Annotated, NamedTuple
+from typing import IO, NamedTuple
 
-from pydantic import BaseModel, Field, ValidationError
-
-from beambits.blocks.io.raw import Codec, Datatype
+from beambits.blocks.io.raw import Codec
+from beambits.blocks.io.sigmf_metadata import Metadata, find_gaps, find_retunes, parse_metadata
 from beambits.core.arrays import Complexes, Reals
 from beambits.core.errors import BeambitsWarning, InputError, unknown
 from beambits.core.files import optional
-from beambits.core.parameters import Width
-from beambits.core.validation import Whole
 
 LOST_LABEL = "lost frame"
 _META, _DATA = ".sigmf-meta", ".sigmf-data"
-
-Count = Annotated[Whole, Field(ge=0)]
-
-
-class _Section(BaseModel, alias_generator=lambda name: f"core:{name}", defer_build=True):
-    """The fields that matter here. All others are passed over."""
-
-
-class _Global(_Section):
-    datatype: Datatype
-    num_channels: Width = 1
-    dataset: str | None = None
-    offset: Count = 0
-    trailing_bytes: Count = 0
-    sample_rate: float | None = None
-    sha512: str | None = None
-    recorder: object = None
-
-
-class _Capture(_Section):
-    sample_start: Count = 0
-    header_bytes: Count = 0
-    global_index: Count | None = None
-    frequency: float | None = None
-    datetime: object = None
-
-
-class _Annotation(_Section):
-    sample_start: float = 0
-    sample_count: float = 0
-    label: object = None
-    generator: object = None
-
-
-class _Metadata(BaseModel, defer_build=True):
-    overall: _Global = Field(alias="global")
-    captures: list[_Capture] = []
-    annotations: list[_Annotation] = []
 
 
 class _Dataset(NamedTuple):
@@ -98,7 +55,7 @@ def recording_files(path: Path) -> list[Path]:
         # Signal Hound's XML keeps its samples in an .iq file beside it.
         return [path, *([path.with_suffix(".iq")] if path.suffix.lower() == ".xml" else [])]
     with suppress(OSError, InputError):
-        if dataset := _parse(meta.read_bytes()).overall.dataset:
+        if dataset := parse_metadata(meta.read_bytes()).overall.dataset:
             data = meta.parent / dataset
     return [meta, data]
 
@@ -145,14 +102,14 @@ class StoredRecording:
             raise InputError(f"{self._dataset.path}: the file shrank while it was being read")
         return self._codec.decode(b"".join(parts))
 
-    def _locate(self, path: Path, name: str | None) -> tuple[_Metadata, _Dataset]:
+    def _locate(self, path: Path, name: str | None) -> tuple[Metadata, _Dataset]:
         if _is_pair(path):
             if not pair(path).meta.is_file():
                 raise InputError("no such file")
-            metadata, data = _parse(pair(path).meta.read_bytes()), recording_files(path)[1]
+            metadata, data = parse_metadata(pair(path).meta.read_bytes()), recording_files(path)[1]
             if not data.is_file():
                 raise InputError(f"the recording has no samples; is {data.name} beside it?")
-        elif zipfile.is_zipfile(path):
+        elif ".zip" in path.suffixes:
             with zipfile.ZipFile(path) as zipped:
                 metadata, member = _choose(zipped.namelist(), zipped.read, name)
                 return metadata, self._unpack(zipped.open(member))
@@ -164,7 +121,7 @@ class StoredRecording:
             raise InputError("recording picks one from an archive, and this is no archive", ("recording",))
         return metadata, _Dataset(data, 0, data.stat().st_size)
 
-    def _from_tar(self, path: Path, name: str | None) -> tuple[_Metadata, _Dataset]:
+    def _from_tar(self, path: Path, name: str | None) -> tuple[Metadata, _Dataset]:
         with open(path, "rb") as file, tarfile.open(fileobj=file) as archive:
             members = {member.name: member for member in archive if not member.isdir()}
 
@@ -186,7 +143,7 @@ class StoredRecording:
             shutil.copyfileobj(packed, file)
             return _Dataset(Path(file.name), 0, file.tell())
 
-    def _lay_out(self, metadata: _Metadata) -> None:
+    def _lay_out(self, metadata: Metadata) -> None:
         """From sample `_starts[k]` on, `_skipped[k]` header bytes lie ahead of a sample."""
         overall, captures = metadata.overall, metadata.captures
         captures.sort(key=lambda capture: capture.sample_start)
@@ -212,7 +169,7 @@ class StoredRecording:
         if digest.hexdigest() != expected.strip().lower():
             raise InputError("the samples do not match the hash in core:sha512; set verify: false to read them anyway")
 
-    def _problems(self, metadata: _Metadata) -> list[str]:
+    def _problems(self, metadata: Metadata) -> list[str]:
         overall, problems = metadata.overall, []
         if overall.recorder == "beambits" and not overall.sha512:
             problems.append("the recording was never closed, so its last samples may be zeros in place of signal")
@@ -224,7 +181,7 @@ class StoredRecording:
         ends = [note.sample_start + note.sample_count - self._origin for note in metadata.annotations]
         if (described := int(max([*ends, self._starts[-1]]))) > self.samples:
             problems.append(f"the metadata describe {described} samples, but only {self.samples} are there")
-        for kind, found in (("gap", _gaps(metadata)), ("retune", _retunes(metadata))):
+        for kind, found in (("gap", find_gaps(metadata)), ("retune", find_retunes(metadata))):
             if found:
                 sample, what = next(iter(found.items()))
                 more = f", the first of {len(found)}" if len(found) > 1 else ""
@@ -234,20 +191,7 @@ class StoredRecording:
         return problems
 
 
-def _parse(raw: bytes | Mapping[str, object]) -> _Metadata:
-    try:
-        # From bytes, the JSON reader knows byte-order marks and UTF-16. Only free text can be in a code page.
-        tree = json.loads(raw.decode(json.detect_encoding(raw), errors="replace")) if isinstance(raw, bytes) else raw
-        return _Metadata.model_validate(tree)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        reason = f"{' '.join(map(str, problem['loc']))}: {problem['msg'].removeprefix('Value error, ')}"
-    except ValueError as error:
-        reason = str(error)
-    raise InputError(f"not a readable SigMF recording ({reason})")
-
-
-def _choose(members: list[str], read: Callable[[str], bytes], name: str | None) -> tuple[_Metadata, str]:
+def _choose(members: list[str], read: Callable[[str], bytes], name: str | None) -> tuple[Metadata, str]:
     """The metadata of one recording in an archive, and the member that holds its samples."""
     # macOS adds a twin of each file, whose name begins with "._".
     metas = [path for path in map(PurePosixPath, members) if path.suffix == _META and not path.name.startswith("._")]
@@ -262,7 +206,7 @@ def _choose(members: list[str], read: Callable[[str], bytes], name: str | None) 
     if meta is None:
         raise InputError(unknown("recording", name, named), ("recording",))
     stored = {PurePosixPath(member): member for member in members}
-    metadata = _parse(read(stored[meta]))
+    metadata = parse_metadata(read(stored[meta]))
     places = [meta.parent / metadata.overall.dataset] if metadata.overall.dataset else []
     places.append(meta.with_suffix(_DATA))
     if len(metas) == 1 and len(others := [path for path in stored if path.suffix == _DATA]) == 1:
@@ -273,7 +217,7 @@ def _choose(members: list[str], read: Callable[[str], bytes], name: str | None) 
     raise InputError(f"the recording has no samples; the archive lacks {places[0]}")
 
 
-def _convert(path: Path) -> tuple[_Metadata, Path]:
+def _convert(path: Path) -> tuple[Metadata, Path]:
     """The sigmf package can describe WAV, BLUE and Signal Hound files as recordings."""
     if path.suffix == ".sigmf-collection":
         raise InputError(f"a Collection is not read; give each of its {_META} files to a source of its own")
@@ -286,48 +230,4 @@ def _convert(path: Path) -> tuple[_Metadata, Path]:
             data, captures = Path(recording.data_file), recording.get_captures()
     except Exception as error:  # The package lets the errors of its converters through as they are.
         raise InputError(f"not a readable SigMF recording ({error})") from None
-    return _parse({"global": described, "captures": captures}), data
-
-
-def _retunes(metadata: _Metadata) -> dict[int, str]:
-    tuned = [capture for capture in metadata.captures if capture.frequency is not None]
-    return {
-        after.sample_start: f"from {before.frequency:.12g} to {after.frequency:.12g} Hz"
-        for before, after in pairwise(tuned)
-        if before.frequency != after.frequency
-    }
-
-
-def _gaps(metadata: _Metadata) -> dict[int, str]:
-    """Where a capture does not continue the one before, by its index in the original stream or by its time."""
-    gaps, rate = {}, metadata.overall.sample_rate
-    timed = [(capture.sample_start, time) for capture in metadata.captures if (time := _time(capture.datetime))]
-    for (first, began), (second, resumed) in pairwise(timed if rate else ()):
-        assert rate
-        jump = (resumed.whole - began.whole).total_seconds() + resumed.fraction - began.fraction
-        if abs(jump := jump - (second - first) / rate) > max(0.5 / rate, min(began.step, resumed.step)):
-            gaps[second] = f"the time jumps by {jump:.6g} s"
-    dropped = None
-    for capture in metadata.captures:
-        ahead = (dropped or 0) if capture.global_index is None else capture.global_index - capture.sample_start
-        if dropped is not None and ahead != dropped:
-            gaps[capture.sample_start] = f"core:global_index jumps by {ahead - dropped} samples"
-        dropped = ahead
-    return dict(sorted(gaps.items()))
-
-
-class _Time(NamedTuple):
-    whole: datetime
-    fraction: float
-    step: float
-    """The value of the last digit, in seconds."""
-
-
-def _time(stamp: object) -> _Time | None:
-    """A `datetime` alone would drop all digits beyond the microsecond."""
-    parts = re.fullmatch(r"(.{19})(?:\.(\d+))?(.*)", str(stamp))
-    with suppress(ValueError):
-        if parts:
-            digits = parts[2] or ""
-            return _Time(datetime.fromisoformat(parts[1] + (parts[3] or "Z")), float(f"0.{digits}"), 0.1 ** len(digits))
-    return None
+    return parse_metadata({"global": described, "captures": captures}), data

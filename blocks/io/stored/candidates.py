@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from beambits.blocks.io.stored.nodes import Cells, Contents, Node, Numbers, Other, Struct
-from beambits.blocks.io.stored.variables import find, imaginary_partner, stack
+from beambits.blocks.io.stored.variables import find, rail_pairs, stack
 from beambits.core.errors import BeambitsWarning, InputError
 
 _LISTED = 12
@@ -31,7 +31,7 @@ def choose(contents: Contents, variable: str | None) -> Choice:
     if len(arrays) + len(hidden) == 1:
         return Choice(*arrays.popitem())
     holds = listing({**arrays, **hidden})
-    if joined := next(filter(None, (_with_other_part(name, arrays) for name in arrays)), None):
+    if joined := next(iter(_joins(arrays).values()), None):
         raise InputError(
             f"it holds {holds}; join real and imaginary parts with variable (--variable {shlex.quote(joined)})"
         )
@@ -61,20 +61,20 @@ def _named(contents: Contents, variable: str) -> Choice:
         raise InputError(f"{error} (the file holds {listing(inventory(contents))})", ("variable",)) from None
     if not array.is_complex():
         arrays = {name: leaf for name, leaf in inventory(contents).items() if isinstance(leaf, Numbers)}
-        if name in arrays and (joined := _with_other_part(name, arrays)):
+        if joined := _joins(arrays).get(name):
             message = f"{name!r} looks like one part of a complex array; to read both, set variable to {joined}"
             warnings.warn(message, BeambitsWarning, stacklevel=2)
     return Choice(name, array)
 
 
-def _with_other_part(name: str, arrays: dict[str, Numbers]) -> str | None:
-    """The spelling that joins an array with its real or imaginary counterpart, if it has one."""
-    alike = [other for other, array in arrays.items() if array.shape == arrays[name].shape]
-    pairs = [(name, imaginary_partner(name, alike)), *((real, imaginary_partner(real, [name])) for real in alike)]
-    for real, imaginary in pairs:
-        if imaginary and not arrays[real].is_complex() and not arrays[imaginary].is_complex():
-            return f"{real}+1i*{imaginary}"
-    return None
+def _joins(arrays: dict[str, Numbers]) -> dict[str, str]:
+    """For each array that is a real or an imaginary part, the spelling that joins it with the other."""
+    joins: dict[str, str] = {}
+    for real, imaginary in rail_pairs(arrays).items():
+        parts = arrays[real], arrays[imaginary]
+        if parts[0].shape == parts[1].shape and not any(part.is_complex() for part in parts):
+            joins |= dict.fromkeys((real, imaginary), f"{real}+1i*{imaginary}")
+    return joins
 
 
 def _plausible(arrays: dict[str, Numbers]) -> dict[str, Numbers]:

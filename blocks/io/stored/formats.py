@@ -61,7 +61,11 @@ def _format(path: Path) -> str:
         return "hdf5"
     # Version 4 has no header. It opens with the code of a type, which is a number of four digits at most.
     code = min(int.from_bytes(head[:4], order) for order in ("little", "big"))
-    if head[124:] in (b"\0\1IM", b"\1\0MI") or head.startswith(b"MATLAB ") or (code < 5000 and path.suffix != ".csv"):
+    if (
+        head[124:] in (b"\0\1IM", b"\1\0MI")
+        or head.startswith(b"MATLAB ")
+        or (code < 5000 and path.suffix.lower() == ".mat")
+    ):
         return "matlab"
     for mark, reason in _NOT_READ.items():
         if head.startswith(mark):

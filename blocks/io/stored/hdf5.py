@@ -160,7 +160,7 @@ def _compressed_columns(rows: int, starts: Dataset, places: Dataset | None, data
     """A sparse matrix: column k holds the entries from starts[k] up to starts[k + 1]."""
     counts = np.diff(np.ravel(starts).astype(int))
     columns = np.repeat(np.arange(len(counts)), counts)
-    if not len(columns) or data is None:
+    if not len(columns) or data is None or places is None:
         return sparse((rows, len(counts)), columns, columns, np.zeros(0))
     values = _column_major(data)
     if not isinstance(values, Numbers):

@@ -110,14 +110,14 @@ def sparse(shape: tuple[int, int], rows: Values, columns: Values, values: Values
 def typed(
     shape: tuple[int, ...],
     dtype: np.dtype,
-    read: Callable[[Index], NDArray[np.generic]],
+    read: Callable[[Index], np.ndarray],
     labels: tuple[str, ...] = (),
     identity: Hashable = None,
 ) -> Node:
     """The node for an array of any NumPy type. Records of a real and an imaginary part are complex numbers."""
     if dtype.subdtype:  # Each element is an array itself.
-        inner, more = dtype.subdtype
-        return typed(shape + more, inner, lambda index: read(index[: len(shape)])[(..., *index[len(shape) :])])
+        (inner, more), every = dtype.subdtype, (slice(None),) * len(shape)
+        return typed(shape + more, inner, lambda index: read(index[: len(shape)])[every + index[len(shape) :]])
     if dtype.kind in "iufc":
         return Numbers(shape, lambda index: np.asarray(read(index)), lambda: dtype.kind == "c", labels, 0, identity)
     if not dtype.names:
@@ -130,11 +130,11 @@ def typed(
     return struct_of({name: typed(shape, dtype[name], partial(_field, read, name), labels) for name in dtype.names})
 
 
-def _field(read: Callable[[Index], NDArray[np.void]], name: str, index: Index) -> Values:
+def _field(read: Callable[[Index], np.ndarray], name: str, index: Index) -> Values:
     return np.asarray(read(index)[name])
 
 
-def _join_fields(read: Callable[[Index], NDArray[np.void]], real: str, imaginary: str, index: Index) -> Values:
+def _join_fields(read: Callable[[Index], np.ndarray], real: str, imaginary: str, index: Index) -> Values:
     records = read(index)
     return join(records[real], records[imaginary])
 

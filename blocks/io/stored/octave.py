@@ -55,7 +55,7 @@ class _Reader:
         kind = keys["type"].removeprefix("global ")
         if "string" in kind or "bool" in kind:
             return Other("text or flags")
-        shape = (int(keys.get("rows", 1)), int(keys.get("columns", 1)))
+        shape: tuple[int, ...] = (int(keys.get("rows", 1)), int(keys.get("columns", 1)))
         if "ndims" in keys:
             sizes, _, body = body.partition("\n")
             shape = tuple(map(int, sizes.split()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from beambits.blocks.io.stored.nodes import Contents, Numbers, Values, in_memory, join, struct_of
 from beambits.blocks.io.stored.tables import Row, parse_table
-from beambits.blocks.io.stored.variables import imaginary_partner
+from beambits.blocks.io.stored.variables import rail_pairs
 from beambits.core.errors import InputError
 
 
@@ -44,7 +44,11 @@ def _numbers_the_columns(rows: list[Row]) -> bool:
 
 def _join_rails(header: list[str], values: Values) -> tuple[list[str], Values]:
     """Columns such as re1 and im1 become one."""
-    pairs = {n: header.index(other) for n, word in enumerate(header) if (other := imaginary_partner(word, header))}
+    partners, places = rail_pairs(header), {word: list[int]() for word in header}
+    for n, word in enumerate(header):
+        places[word].append(n)
+    # Headings may repeat, as in re, im, re, im.
+    pairs = {n: other for a, b in partners.items() for n, other in zip(places[a], places[b], strict=False)}
     kept = [n for n in range(len(header)) if n not in pairs.values()]
     columns = [join(values[:, n].real, values[:, pairs[n]].real) if n in pairs else values[:, n] for n in kept]
     return [header[n] for n in kept], np.stack(columns, axis=1)

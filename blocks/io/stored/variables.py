@@ -51,14 +51,15 @@ def find(contents: Contents, variable: str, *, ragged: bool = False) -> Numbers:
     )
 
 
-def imaginary_partner(name: str, names: Iterable[str]) -> str | None:
-    """The one of `names` that differs from `name` as `H_imag` does from `H_real`."""
-    known, word = {other.lower(): other for other in names}, name.lower()
-    for real, imaginary in RAIL_NAMES:
+def rail_pairs(names: Iterable[str]) -> dict[str, str]:
+    """Each of `names` that has a partner among them as `H_real` has in `H_imag`, with that partner."""
+    known, pairs = {name.lower(): name for name in names}, dict[str, str]()
+    for (real, imaginary), (word, name) in product(RAIL_NAMES, known.items()):
         for place in re.finditer(real, word):
-            if (other := word[: place.start()] + imaginary + word[place.end() :]) in known:
-                return known[other]
-    return None
+            partner = known.get(word[: place.start()] + imaginary + word[place.end() :])
+            if partner and name not in pairs:
+                pairs[name] = partner
+    return pairs
 
 
 def stack(parts: Sequence[Numbers], sizes: Sequence[int]) -> Numbers:
@@ -68,7 +69,7 @@ def stack(parts: Sequence[Numbers], sizes: Sequence[int]) -> Numbers:
 
     def read(index: Index) -> Values:
         chosen = np.arange(len(parts)).reshape(sizes, order="F")[index[inner:]]
-        values = np.stack([parts[number].read(index[:inner]) for number in np.ravel(chosen)], axis=-1)
+        values = np.stack([parts[int(number)].read(index[:inner]) for number in np.ravel(chosen)], axis=-1)
         return values.reshape(values.shape[:-1] + np.shape(chosen))
 
     return Numbers(
@@ -101,7 +102,10 @@ class _Walker:
 
     def _field(self, struct: Struct, name: str, rest: str) -> Numbers:
         if not rest.strip("./"):
-            raise InputError(f"{name!r} is not an array, but holds {', '.join(list(struct.fields)[:20]) or 'nothing'}")
+            holds, inside = ", ".join(list(struct.fields)[:20]) or "nothing", name + struct.separator
+            pairs = rail_pairs(struct.fields) if len(struct.fields) == 2 else {}
+            advice = "".join(f"; join them as {inside}{real}+1i*{inside}{other}" for real, other in pairs.items())
+            raise InputError(f"{name!r} is not an array, but holds {holds}{advice}")
         # A name in an .npz or HDF5 file may itself contain dots and brackets, so the longest that fits is taken.
         spellings = (rest, rest[1:]) if rest[0] in "./" else (rest,)
         for spelling, field in product(spellings, sorted(struct.fields, key=len, reverse=True)):

@@ -88,7 +88,7 @@ class PathListChannel(RayChannel, type="path_list"):
         if frame >= positions and not self.repeat:
             raise InputError(f"{self.path} holds {positions} positions, and frame {frame} needs another")
         here = slice(starts[frame % positions], starts[frame % positions + 1])
-        rays = Rays(*(quantity[here] for quantity in everywhere))
+        rays = Rays._make(quantity[here] for quantity in everywhere)
         if has_phases:
             return rays
         turns = self.frame_rng(seed, frame).random(rays.gains.shape)
@@ -119,7 +119,8 @@ class PathListChannel(RayChannel, type="path_list"):
             gains = gains * np.exp(-2j * np.pi * self.carrier_frequency * paths.delays)
         gains, departures, arrivals = self._through_elements(paths._replace(gains=gains))
         position = np.repeat(np.arange(len(counts)), counts)
-        gains *= level_scales(np.bincount(position, abs(gains) ** 2, len(counts)), self.normalize, self.path)[position]
+        powers = np.bincount(position, abs(gains) ** 2, len(counts)).astype(float)
+        gains *= level_scales(powers, self.normalize, self.path)[position]
         # The receiver's timing follows the first path.
         first = np.full(len(counts), np.inf)
         np.minimum.at(first, position, paths.delays)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beambits.blocks.io.stored.nodes import Values
-from beambits.core.arrays import Complexes, Integers, Reals
+from beambits.core.arrays import Complexes, Flags, Integers, Reals
 from beambits.core.errors import InputError, unknown
 
 _ANGLE = {"deg": math.pi / 180, "rad": 1.0}
@@ -141,7 +141,7 @@ def _check_range(kind: str, converted: Reals, name: str, values: Values, positio
         _refuse(abs(converted - np.pi / 2) > np.pi / 2 + slack, name, values, position, advice)
 
 
-def _refuse(wrong: Values, name: str, values: Values, position: Integers, reason: str) -> None:
+def _refuse(wrong: Flags, name: str, values: Values, position: Integers, reason: str) -> None:
     if wrong.any():
         first = int(np.argmax(wrong))
         raise InputError(f"{name} = {np.real(values[first]):g} in frame {position[first]} {reason}", ("columns",))

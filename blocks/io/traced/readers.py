@@ -214,7 +214,7 @@ def _from_qd(text: str, link: Sequence[int] | None) -> Columns:
     links = {}
     try:
         for entry in _json_objects(text):
-            links[tuple(int(entry.get(key, 0)) for key in _QD_LINK)] = {
+            links[tuple(int(str(entry.get(key, 0))) for key in _QD_LINK)] = {
                 name: entry[key] for name, key in _QD_FIELDS.items()
             }
     except json.JSONDecodeError as error:

@@ -86,6 +86,8 @@ def test_the_suggestion_joins_real_and_imaginary_parts(tmp_path, names):
         read_channels(tmp_path / "a.mat", axes=ORDER)
     (suggestion,) = shlex.split(re.search(r"--variable (.*)\)$", str(refusal.value))[1])
     assert_array_equal(read_channels(tmp_path / "a.mat", axes=ORDER, variable=suggestion), FRAMES)
+    with pytest.raises(InputError, match=re.escape(suggestion)):
+        read_channels(tmp_path / "a.mat", axes=ORDER, variable="s")
     with pytest.warns(BeambitsWarning, match=re.escape(suggestion)):
         read_channels(tmp_path / "a.mat", axes=ORDER, variable=f"s.{names[0]}")
 
@@ -251,6 +253,7 @@ def test_a_sparse_npz_and_a_field_of_records(tmp_path):
         "   1.5000 + 2.0000i  -3.0000 + 0.0000i   0.0000 - 0.2500i\n   0.4 - 1i   0 + 5i   6 + 0i\n",
         '"1,5+2i","-3","-0,25i"\n"0,4-1i","5i","6"\n',
         "\tt1\tt2\tt3\nr1\t1.5+2i\t-3\t-0.25i\nr2\t0.4-1i\t5i\t6\n",
+        "Re,Im,Re,Im,Re,Im\n1.5,2,-3,0,0,-0.25\n0.4,-1,0,5,6,0\n",
         "re1,im1,re2,im2,re3,im3\n1.5,2,-3,0,0,-0.25\n0.4,-1,0,5,6,0\n",
         "h,rx,note,tx\n[V],-,-,-\n1.5+2i,0,a,0\n-3,0,b,1\n-0.25i,0,,2\n0.4-1i,1,,0\n5i,1,,1\n6,1,,2\n",
         "tx,rx,real,imag\n1,1,1.5,2\n1,2,0.4,-1\n2,1,-3,0\n2,2,0,5\n3,2,6,0\n3,1,0,-0.25\n",
