@@ -18,15 +18,14 @@ from numpy.typing import NDArray
 
 from beambits.core.arrays import Planes
 from beambits.core.compiled.jit import helper, inlined, kernel
-from beambits.core.compiled.planes import store
+from beambits.core.compiled.philox import ten_rounds
+from beambits.core.compiled.planes import load, store
 from beambits.core.compiled.simd import LANES, Lanes, cast, lanes, sqrt, view, where, write
 
 Key = tuple[int, int, int, int]
 """The two key words, the frame and the stage."""
 
 SKEW, BYTE_SKEW = 2 * LANES, 16 * LANES
-
-_WORD = 0xFFFFFFFF
 
 
 @lru_cache(maxsize=1024)
@@ -40,13 +39,9 @@ def philox(key: Key, row: int, first: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Four 32-bit words for each of the positions from `first` on."""
     k0, k1, frame, stage = key
     position = lanes(np.int64) + first
-    # Words ride in the low half of 64-bit lanes, where one instruction gives the whole product.
-    a, b, c, d = position, (position >> 32) | (row << 16), cast(frame, np.int64), cast(stage, np.int64)
-    for turn in range(10):
-        first, second = (a & _WORD) * 0xD2511F53, (c & _WORD) * 0xCD9E8D57
-        a, b = (second >> 32) ^ b ^ (k0 + turn * 0x9E3779B9), second
-        c, d = (first >> 32) ^ d ^ (k1 + turn * 0xBB67AE85), first
-    return cast(a, np.int32), cast(b, np.int32), cast(c, np.int32), cast(d, np.int32)
+    counter = position, (position >> 32) | (row << 16), cast(frame, np.int64), cast(stage, np.int64)
+    words: tuple[Lanes, Lanes, Lanes, Lanes] = ten_rounds(counter, (cast(k0, np.int64), cast(k1, np.int64)))
+    return words
 
 
 @inlined
@@ -90,10 +85,12 @@ def gaussian_tile(key: Key, sample: int, count: int, tile: Planes) -> int:
     for channel in range(tile.shape[1]):
         for t in range(0, skew + count, SKEW):
             a, b, c, d = philox(key, channel, (sample - skew + t) // 2)
-            i, q = box_muller(a, b)
+            store(tile, channel, t, view(a, np.float32), view(b, np.float32))
+            store(tile, channel, t + LANES, view(c, np.float32), view(d, np.float32))
+        for t in range(0, skew + count, LANES):  # A loop of its own, since each half fills the registers.
+            high, low = load(tile, channel, t)
+            i, q = box_muller(view(high, np.int32), view(low, np.int32))
             store(tile, channel, t, i, q)
-            i, q = box_muller(c, d)
-            store(tile, channel, t + LANES, i, q)
     return skew
 
 
