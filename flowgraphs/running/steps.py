@@ -31,12 +31,12 @@ class HeldInput:
 
     def __init__(self, source: Planes, samples: int) -> None:
         self._source, self._line = source, DelayLine(source.shape[1], samples)
-        self.out = layout.allocate(source.shape[1], source.shape[2])
+        self.out = self._line.push(source)  # The line now has room for any chunk, so it stays in these planes.
 
     def advance(self, start: int, count: int) -> None:
         if not start:
             self._line.clear()
-        self.out[:, :, :count] = self._line.push(self._source[:, :, :count])[:, :, :count]
+        self._line.push(self._source[:, :, :count])
 
 
 @dataclass(slots=True)
