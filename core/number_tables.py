@@ -11,8 +11,8 @@ from pydantic import PlainValidator
 from beambits.core.arrays import Reals
 from beambits.core.errors import InputError
 from beambits.core.text import read_text
+from beambits.core.text_tables import Row, parse_table
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -35,49 +35,31 @@ NumberTable = Annotated[Reals | Path | None, PlainValidator(_rows_or_path)]
 
 
 def rows_of(table: Reals | Path, parameter: str) -> Reals:
-    """The numbers of a `NumberTable`, (rows, columns)."""
+    """The numbers of a `NumberTable`, (rows, columns). A file's headings, comments and remarks are left out."""
+    if not isinstance(table, Path):
+        return table
     try:
-        return _read(table) if isinstance(table, Path) else table
+        text = read_text(table)
     except InputError as error:
         raise InputError(str(error), (parameter,)) from None
-    except csv.Error as error:
+    try:
+        if not re.search(r"\d", text):
+            raise InputError("holds no rows of numbers")
+        return _numbers(parse_table(re.sub(r"\s[#%]\s.*", "", text), bool).rows)
+    except (InputError, csv.Error) as error:
         raise InputError(f"{table}: {error}", (parameter,)) from None
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
-    parts = line.split() if delimiter == " " else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    cells = [cell.strip().strip("\"'") for cell in parts]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _numbers_in(cells: list[str]) -> int:
-    """How many there are, if all cells are numbers."""
-    return len(cells) * all(map(_NUMBER.fullmatch, cells))
-
-
-def _read(path: Path) -> Reals:
-    """Cells are parted by semicolons, tabs, commas or spaces. Comments, and headings above the numbers, are skipped."""
-    lines = [re.sub(r"(^|\s)[#%!].*", "", line).replace("−", "-") for line in read_text(path).split("\n")]
-    # The delimiter is the one that turns the most lines into numbers, and the comma on a tie.
-    delimiter = max(",;\t ", key=lambda mark: sum(bool(_numbers_in(_cells(line, mark))) for line in lines[:200]))
-    rows: dict[int, list[str]] = {}
-    for number, line in enumerate(lines, 1):
-        cells = _cells(line, delimiter)
-        if cells and (rows or _numbers_in(cells[:1]) or _numbers_in(cells[1:])):
-            rows[number] = cells
-    if not rows:
-        raise InputError(f"{path}: holds no rows of numbers")
-    width = len(next(iter(rows.values())))
-    commas = [cell for cells in rows.values() for cell in cells if "," in cell]
-    decimal_comma = not all(map(_GROUPED.fullmatch, commas)) and not any("." in "".join(row) for row in rows.values())
-    for number, cells in rows.items():
-        for cell in cells:
-            if not _NUMBER.fullmatch(cell) or not np.isfinite(float(cell.replace(",", "."))):
-                raise InputError(f"{path}:{number}: {cell!r} is not a number")
-            if "," in cell and not decimal_comma:
-                raise InputError(f"{path}:{number}: {cell!r} could mean two things; write it without a comma")
-        if len(cells) != width:
-            raise InputError(f"{path}:{number}: has {len(cells)} numbers where the first row has {width}")
-    return np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in rows.values()])
+def _numbers(rows: list[Row]) -> Reals:
+    for row in rows:
+        if len(row.cells) != len(rows[0].cells):
+            raise InputError(f"line {row.line} is not a row of the table: {' '.join(row.cells)[:40]!r}")
+    columns = [n for n in range(len(rows[0].cells)) if any(re.search(r"\d", row.cells[n]) for row in rows)]
+    commas = [(row, row.cells[n]) for row in rows for n in columns if "," in row.cells[n]]
+    if commas and all(_GROUPED.fullmatch(cell) for _, cell in commas):
+        raise InputError(f"line {commas[0][0].line}: {commas[0][1]!r} could mean two things; write it without a comma")
+    for row in rows:
+        for n in columns:
+            if row.number(n).imag or not np.isfinite(row.number(n)):
+                raise InputError(f"line {row.line}: {row.cells[n]!r} is not a finite real number")
+    return np.array([[row.number(n).real for n in columns] for row in rows])

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from beambits.blocks.io.stored import hdf5, matlab, numpy_files, octave, text_matrices
 from beambits.blocks.io.stored.nodes import Contents
-from beambits.blocks.io.stored.tables import read_data_text
 from beambits.core.errors import InputError
+from beambits.core.text_tables import read_data_text
 
 _SIGNS_OF_DAMAGE = r"truncat|mmap length|could not read bytes|\beof\b|end-of-stream|not a zip|decompress|crc"
 _NOT_READ = {

@@ -6,9 +6,9 @@ import re
 import numpy as np
 
 from beambits.blocks.io.stored.nodes import Contents, Numbers, Values, in_memory, join, struct_of
-from beambits.blocks.io.stored.tables import Row, parse_table
 from beambits.blocks.io.stored.variables import rail_pairs
 from beambits.core.errors import InputError
+from beambits.core.text_tables import Row, parse_table
 
 
 def parse(text: str, name: str) -> Contents:

@@ -12,10 +12,10 @@ import numpy as np
 from beambits.blocks.io.stored.candidates import inventory, listing
 from beambits.blocks.io.stored.formats import is_text, open_arrays
 from beambits.blocks.io.stored.nodes import Contents, Values
-from beambits.blocks.io.stored.tables import Row, Table, parse_table, read_data_text
 from beambits.blocks.io.stored.variables import find
 from beambits.blocks.io.traced.quantities import NAMES, Columns, check_names, plain_name
 from beambits.core.errors import BeambitsWarning, InputError, unknown
+from beambits.core.text_tables import Row, Table, parse_table, read_data_text
 
 MAX_POSITIONS = 1 << 24
 
