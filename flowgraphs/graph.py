@@ -5,20 +5,25 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from itertools import takewhile
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from beambits.blocks import Block, Function
+from beambits.core.display import html
 from beambits.core.errors import BeambitsWarning, InputError, unknown
 from beambits.core.files import replacing
 from beambits.core.validation import Settings, Whole, validate
 from beambits.flowgraphs.definition import Definition
 from beambits.flowgraphs.files import saving
+from beambits.flowgraphs.overview import one_line, remarks
 from beambits.flowgraphs.results.declarations import Declarations
 from beambits.flowgraphs.results.result import FrameResult, Result
 from beambits.flowgraphs.running.workers import computing, run_parallel
 from beambits.flowgraphs.settings import MAX_FRAMES, Count, TrainingSettings
 from beambits.flowgraphs.wiring import split_chain
 from beambits.solver import BasePowerModel, Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_FRAMES = 100
 
@@ -178,7 +183,7 @@ class Flowgraph:
         if workers > 1 and (obstacle := loop.obstacle()):
             warnings.warn(f"running on one worker, since {obstacle}", BeambitsWarning, stacklevel=2)
             workers = 1
-        declared = Declarations({name: block.declared_measurements() for name, block in self.blocks.items()})
+        declared = Declarations.of(self.blocks)
         self.result = result = Result(loop.seed, group=loop.group, declared=declared, keep_frames=keep_frames)
         self.close()
         self._previous = None
@@ -234,7 +239,30 @@ class Flowgraph:
         self.close()
 
     def save(self, path: str | Path) -> None:
-        """Write a flowgraph file with every value resolved, the seed, and the versions in use."""
+        """Write a flowgraph file with every value resolved, the seed, and the versions in use.
+
+        The paths in it are relative to the file.
+        """
         self.check()
         with replacing(path, "w") as file:
-            file.write(saving.text(self))
+            file.write(saving.text(self, Path(path).parent))
+
+    # Showing
+
+    def plot(self) -> "Figure":
+        """The block diagram, as a Matplotlib figure."""
+        from beambits.flowgraphs.pictures.diagram import draw_graph
+
+        return draw_graph(self.definition.checked())
+
+    def __repr__(self) -> str:
+        return f"<{one_line(self.definition)}>"
+
+    def _repr_html_(self) -> str:
+        from beambits.flowgraphs.pictures.diagram import as_svg
+
+        try:
+            diagram, lines = as_svg(self.plot()), remarks(self.definition)
+        except InputError as error:
+            diagram, lines = "", [f"It cannot run yet: {error}"]
+        return html(one_line(self.definition), lines) + f'<div class="tex2jax_ignore mathjax_ignore">{diagram}</div>'

@@ -17,6 +17,8 @@ from beambits.core.text import read_text
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
+BUNDLED_MARK = "bundled "
+"""What a bundled document's `source` begins with."""
 
 Key = tuple[str | int, ...]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from beambits.core.errors import InputError, unknown
 from beambits.core.validation import brief
-from beambits.flowgraphs.files.document import Document, read_yaml
+from beambits.flowgraphs.files.document import BUNDLED_MARK, Document, read_yaml
 from beambits.flowgraphs.files.plugins import block_type, load_installed
 from beambits.flowgraphs.files.template import Template
 from beambits.flowgraphs.graph import Flowgraph
@@ -26,9 +26,17 @@ def load(flowgraph: str | Path, settings: Mapping[str, Any] | None = None, /, **
     array([3, 3, 3, 3, 3])
     """
     path, overrides = find(flowgraph, BUNDLED, "flowgraph"), {**(settings or {}), **variables}
-    graph = build(read_yaml(path), path.absolute().parent, overrides)
+    graph = build(read(path, BUNDLED), path.absolute().parent, overrides)
     graph.definition.warn_of_unused(overrides)
     return graph
+
+
+def read(path: Path, bundled_folder: Path) -> Document:
+    """Messages call a bundled file by its name, since where it is installed helps nobody."""
+    document = read_yaml(path)
+    if path.parent == bundled_folder:
+        document.source = f"{BUNDLED_MARK}{path.name}"
+    return document
 
 
 def bundled(folder: Path) -> dict[str, Path]:

@@ -1,5 +1,6 @@
 """A flowgraph as a file, with nothing left to defaults or variables."""
 
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
@@ -10,8 +11,11 @@ from beambits.blocks.contract.declaring import schema
 from beambits.core.errors import InputError
 from beambits.flowgraphs.definition import Definition
 from beambits.flowgraphs.files.document import dump_yaml, parse_yaml
+from beambits.flowgraphs.files.paths import each_path, relative, takes_path
 from beambits.flowgraphs.files.plugins import loaded
 from beambits.flowgraphs.settings import FORMAT
+from beambits.flowgraphs.training.stage import Training
+from beambits.solver import Solver
 
 
 class Defined(Protocol):
@@ -24,13 +28,15 @@ def versions() -> dict[str, str]:
     return {package: version(package) for package in ("beambits", "numpy", "numba")}
 
 
-def text(graph: Defined) -> str:
-    content = dump_yaml(describe(graph))
+def text(graph: Defined, folder: Path | None = None) -> str:
+    """Paths are written relative to `folder`, where the file is to lie."""
+    content = dump_yaml(describe(graph, folder))
     parse_yaml(content, "the resolved flowgraph")  # What is too large to read back is refused now.
     return content
 
 
-def describe(graph: Defined) -> dict[str, Any]:
+def describe(graph: Defined, folder: Path | None = None, *, as_given: bool = False) -> dict[str, Any]:
+    """With `as_given` the solver keeps only the user's own options, so that other settings can decide the rest."""
     settings, training = graph.definition.settings()
     blocks = {}
     for name, block in graph.definition.blocks.items():
@@ -42,6 +48,12 @@ def describe(graph: Defined) -> dict[str, Any]:
             for key, field in fields.items()
         }
         values = {key: value for key, value in values.items() if value is not None or fields[key].default is not None}
+        if folder:
+            values |= {
+                k: each_path(v, partial(relative, folder=folder))
+                for k, v in values.items()
+                if takes_path(fields[k].annotation)
+            }
         blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
     data = {
         "format": FORMAT,
@@ -52,8 +64,30 @@ def describe(graph: Defined) -> dict[str, Any]:
     data["connections"] = [" -> ".join(chain).replace("$", "$$") for chain in graph.definition.chains]
     if training and (stage := graph.definition.checked().training):
         section = training.model_dump(exclude_none=True, exclude=None if stage.preamble else {"pilots"})
-        data["training"] = plain({**section, "options": stage.solver.options}, "the training stage")
+        options = training.options if as_given else _all_options(stage)
+        data["training"] = plain({**section, "options": options}, "the training stage")
+    if as_given:
+        del data["made_with"]
     return data
+
+
+def _all_options(stage: Training) -> dict[str, object]:
+    """The solver's options with their defaults. A default that a file cannot give back is left to the solver."""
+    given, options = stage.solver.options, {}
+    for name, value in stage.solver.all_options(stage.system).items():
+        if name in given or _can_be_given(stage.solver, name, value):
+            options[name] = value
+    return options
+
+
+def _can_be_given(solver: Solver, name: str, default: object) -> bool:
+    if solver.function.__module__.startswith("beambits."):
+        return True
+    try:
+        reread = Solver(solver.function, **solver.options, **{name: plain(default, name)}).options[name]
+    except InputError:
+        return False
+    return not isinstance(default, dict) and type(reread) is type(default)
 
 
 def plain(value: Any, owner: str) -> Any:

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from beambits.blocks import Block
 from beambits.blocks.contract.declaring import schema
 from beambits.core.errors import InputError, unknown
-from beambits.flowgraphs.files.document import MAX_DEPTH, MAX_VALUES, Document, Key
+from beambits.flowgraphs.files.document import BUNDLED_MARK, MAX_DEPTH, MAX_VALUES, Document, Key
+from beambits.flowgraphs.files.paths import located
+from beambits.solver.registry import canonical, solver_names
 
 _WHOLE = re.compile(r"\$(\w+)|\$\{(\w+)\}")
 _INSIDE = re.compile(r"\$\$|\$\{(\w+)\}")
@@ -45,6 +47,17 @@ def assign(data: dict[str, Any], key: Key, value: Any) -> None:
             raise InputError(f"{step} has no settings inside it", key)
         data[str(step)] = data = dict(inner)
     data[str(key[-1])] = value
+
+
+def _with_own_options(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A saved flowgraph lists every option of its solver. They must not pass to another that takes its place."""
+    data, made, training = dict(document), document.get("made_with"), document.get("training")
+    if isinstance(made, dict) and made.get("beambits") != "0.1.0" and isinstance(training, dict):
+        solver, options = training.get("solver"), training.get("options")
+        named = isinstance(solver, str) and canonical(solver) in solver_names()
+        if named and isinstance(options, dict) and not any(isinstance(value, dict) for value in options.values()):
+            data["training"] = {**training, "options": {solver: options}}
+    return data
 
 
 class Template:
@@ -99,7 +112,7 @@ class Template:
 
     def override(self, settings: Mapping[str, Any]) -> "Template":
         """A template with variables, or entries named by their paths, replaced."""
-        data, overridden = dict(self.document.data), dict(self.overridden)
+        data, overridden = _with_own_options(self.document.data), dict(self.overridden)
         for name, value in settings.items():
             blocks = data.get("blocks") if isinstance(data.get("blocks"), dict) else ()
             key = ("variables", name) if name in self.variables else address(name, blocks or (), self.variables)
@@ -114,7 +127,7 @@ class Template:
         names = {name for name in settings if name in self.variables}
         template = self.override({name: settings[name] for name in names})
         after, changes = template.resolved(), {}
-        for key in template._users(names):
+        for key in template.entries_using(names):
             # A list is set whole.
             key = key[: next((n for n, step in enumerate(key) if isinstance(step, int)), len(key))]
             value: Any = after
@@ -123,12 +136,12 @@ class Template:
             changes[key] = value
         return template, changes
 
-    def _users(self, names: Collection[str]) -> Iterator[Key]:
+    def entries_using(self, names: Collection[str]) -> Iterator[Key]:
         return (key for key, used in self._uses.items() if key[0] != "variables" and not used.isdisjoint(names))
 
     def targets(self, name: str, blocks: Collection[str]) -> list[Key]:
         """The entries that a setting decides."""
-        return list(self._users([name])) if name in self.variables else [address(name, blocks, self.variables)]
+        return list(self.entries_using([name])) if name in self.variables else [address(name, blocks, self.variables)]
 
     def with_paths(
         self,
@@ -139,15 +152,12 @@ class Template:
     ) -> dict[str, Any]:
         """A path in the file is relative to the file. One `given` from outside is relative to `origin`, by
         default the working folder."""
-        found = dict(parameters)
-        for name, field in schema(kind).model_fields.items():
-            types = (field.annotation, *get_args(field.annotation))
-            if name in found and Path in types and isinstance(found[name], str | int):
-                base, typed = (origin if name in given else self.folder) or Path(), str(found[name])
-                found[name] = base / Path(typed).expanduser()
-                if "\\" in typed and not found[name].exists():  # Written on Windows.
-                    found[name] = base / typed.replace("\\", "/")
-        return found
+        fields = schema(kind).model_fields
+        return dict(parameters) | {
+            name: located(fields[name].annotation, value, (origin if name in given else self.folder) or Path())
+            for name, value in parameters.items()
+            if name in fields
+        }
 
     def entry(self, key: Key) -> Any:
         """An entry as the file has it, or None."""
@@ -179,12 +189,23 @@ class Template:
                 break
         return key
 
+    def _reaches(self, setting: Key, entry: Key) -> bool:
+        users = self.entries_using([str(setting[1])]) if setting[0] == "variables" else ()
+        return any(key[:2] == entry[:2] for key in users)
+
     def locate(self, error: InputError) -> InputError:
-        """Add the file and line, and say where the value came from."""
+        """Name the setting that is at fault, or else the file and line, and say where the value came from."""
         origin, message = self._origin(error.key), str(error)
         if origin in self.overridden:
-            message += f" (from the setting {self.overridden[origin]})"
-        elif origin != error.key and origin in self.document.lines:
+            return InputError(f"setting {self.overridden[origin]}: {message}")
+        if self.document.source.startswith(BUNDLED_MARK):
+            # The file is sound, so the settings are at fault: most likely those that reach the same entry.
+            near = [
+                n for key, n in self.overridden.items() if key[:2] == error.key[:2] or self._reaches(key, error.key)
+            ]
+            names = near or list(self.overridden.values())
+            return InputError(f"setting{'s' * (len(names) > 1)} {', '.join(names)}: {message}" if names else message)
+        if origin != error.key and origin in self.document.lines:
             message += f" (from ${origin[1]}, used on line {self.document.place(error.key).rpartition(':')[2]})"
             return self.document.locate(InputError(message, origin))
         return self.document.locate(InputError(message, error.key))

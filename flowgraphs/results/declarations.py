@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+from beambits.blocks import Block
 from beambits.core.measurements import Measurement
 from beambits.flowgraphs.results.standard import STANDARD
 
@@ -41,6 +42,14 @@ class Declarations:
     """The `measurements` of a graph's blocks, by block name. What they leave open, the standard ones settle."""
 
     by_block: Mapping[str, Iterable[Measurement]] = field(default_factory=dict)
+    rates: Mapping[str, float] = field(default_factory=dict)
+    """Samples per symbol at the input of each block that has one."""
+
+    @classmethod
+    def of(cls, blocks: Mapping[str, Block]) -> Self:
+        """Those of a checked graph's blocks."""
+        rates = {name: float(block.input_streams[0].rate) for name, block in blocks.items() if block.input_streams}
+        return cls({name: block.declared_measurements() for name, block in blocks.items()}, rates)
 
     def find(self, block: str, key: str) -> Measurement | None:
         """A figure of the link as a whole, whose `block` is empty, may be declared by any block."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.core.display import counted, html
+from beambits.core.interrupts import uninterrupted
 from beambits.flowgraphs.results.columns import Columns, columns_of
 from beambits.flowgraphs.results.declarations import Declarations
 from beambits.flowgraphs.results.frame import FrameResult
@@ -84,17 +85,16 @@ class Result:
 
     def add(self, frame: FrameResult, keep_design: bool = False) -> None:
         """Take the next frame of the run."""
-        if not frame.lost:
-            self.last = frame
-        if self.keep_frames is None or len(self.frames) < self.keep_frames:
-            self.frames.append(frame.light(keep_design))
-            return
-        if self._pooled is None:
+        kept = self.keep_frames is None or len(self.frames) < self.keep_frames
+        if not kept and self._pooled is None:
             self._pooled, self._waiting = Totals(self.declared, self.group), list(self.frames)
-        self._waiting.append(frame.light(False))
-        if ready := len(self._waiting) // PIECE * PIECE:
-            self._pooled.add(self._waiting[:ready])
-            del self._waiting[:ready]
+        light = frame.light(keep_design and kept)
+        self.last = self.last if frame.lost else frame
+        (self.frames if kept else self._waiting).append(light)
+        if self._pooled and (ready := len(self._waiting) // PIECE * PIECE):
+            with uninterrupted():
+                self._pooled.add(self._waiting[:ready])
+                del self._waiting[:ready]
 
     def totals(self) -> Totals:
         """The counts and running sums behind the figures."""

@@ -113,7 +113,8 @@ def _bits(totals: Totals) -> Iterator[Sheet]:
         rows.append((f"{name} bits when on", *(bits_when_on(c) if c else "" for c in pooled)))
         if any(counts[0] for counts in chains):
             rows.append(("  on, % of frames", *(f"{100 - 100 * c[0] / c.total():.3g}" if c else "" for c in pooled)))
-        if samples := sums.get(f"{name}.converted", sums.get("samples", 0) * (f"{name}.clipped_0" in sums)):
+        if f"{name}.clipped_0" in sums:
+            samples = sums["samples"] * totals.pool.declared.rates.get(name, 1)
             clipped = (sum(sums.get(f"{name}.clipped_{n}", 0) for n in group) for group in groups)
             exposed = ((counts.total() - counts[0]) * samples / totals.frames for counts in pooled)
             shares = (f"{100 * c / n:.2g}" if n else "" for c, n in zip(clipped, exposed, strict=True))
@@ -144,7 +145,7 @@ def _remarks(totals: Totals, found: dict[str, Estimate]) -> Iterator[str]:
     counts = (counts for name, counts in totals.pool.histograms.items() if name.startswith("modulation_"))
     sent = {modulation for stream in counts for modulation in stream} - {"off"}
     if "aqnm_rate" in found and sent != {"gaussian"}:
-        less = "; QAM and PSK carry less, so the measured rate lies below them" if sent else ""
+        less = "; QAM and PSK carry less, so the measured rate lies below them" if sent and "rate" in found else ""
         yield f"The rate models assume Gaussian symbols{less}."
     if sent == {"gaussian"}:
         yield "Gaussian symbols carry no bits; choose QAM or PSK for a BER."

@@ -16,11 +16,11 @@ from beambits.flowgraphs.results.pooling import Pool
 PIECE = 256
 """Frames that are pooled at a time. It is fixed, so that the rounding does not depend on how many are kept."""
 
-OUTAGES = "they count as zero in rate and EE, count in BER with the bits they lost, and are left out of EVM and SINR"
 
-
-def outage_note(outages: int, frames: int) -> str:
-    return f"{outages} of {frames} frames are outages, with a channel of all zeros; {OUTAGES}"
+def outage_note(outages: int, frames: int, measured: bool = True) -> str:
+    """Without `measured` symbols, there are only the models' rates to speak of."""
+    note = f"{outages} of {frames} frames had a channel of all zeros. Such an outage counts as zero in rates and EE"
+    return note + ", counts in the BER with the bits it lost, and is left out of EVM and SINR" * measured
 
 
 class Totals:
@@ -72,6 +72,6 @@ class Totals:
             return {name: total / weight for name, (total, weight) in self._curves.items()}
 
     def notes(self) -> list[str]:
-        notes = [outage_note(self.outages, self.frames)] if self.outages else []
+        notes = [outage_note(self.outages, self.frames, "evm" in self.pool.totals)] if self.outages else []
         notes += [f"{n} of {self.pool.frames} frames; first {self._examples[kind]}" for kind, n in self._notes.items()]
         return notes + [intervals.CLUSTERED] * self.pool.clustered()
