@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import os
 import tempfile
 import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import lru_cache
 from pathlib import Path
@@ -13,26 +15,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beambits.blocks import Block, LinkMeter, SymbolSource
-from beambits.blocks.io import Device, FileSink, SigmfSource, ZmqSink, ZmqSource
-from beambits.core.errors import BeambitsWarning, InputError
+from beambits.blocks.io import Device, ZmqSink, ZmqSource
+from beambits.core.errors import BeambitsError, BeambitsWarning, InputError
 from beambits.flowgraphs.files import loader, plugins, saving
 from beambits.flowgraphs.files.document import Document
+from beambits.flowgraphs.files.paths import each_path
+from beambits.flowgraphs.results.declarations import Declarations
 from beambits.studies.study import Point, Study
 
 _BATCH_SAMPLES = 1 << 21
+
+Records = NDArray[np.void]
+"""A structured array with a record for each frame and a field for each column."""
+Outcome = Records | str
+"""A batch's records, or why it failed."""
 
 
 class Job(NamedTuple):
     key: str
     """A digest of all that decides the frames. Points that come to the same link share it."""
     graph: dict[str, Any]
-    files: dict[tuple[str, str], list[Path]]
-    """What each (block, parameter) reads."""
+    """The resolved flowgraph, as a file would hold it."""
+    files: list[Path]
+    """All that the blocks read."""
     frames: int
     batch: int
     group: int
     exclusive: bool
     """It drives a device, so only one batch can run at a time."""
+    paths: Mapping[str, Path | list[Path]]
+    """The settings that name files, such as `blocks.channel.path`."""
+    declared: Declarations
+    independent: bool
+    """A frame does not depend on where its batch began, so stored batches of any size serve."""
 
 
 class Luggage(NamedTuple):
@@ -42,13 +57,18 @@ class Luggage(NamedTuple):
     files: dict[str, bytes]
 
 
-@lru_cache(maxsize=64)
-def _digest(path: Path, _modified: int) -> str:
+@lru_cache(maxsize=256)
+def _digest(path: Path, _state: tuple[int, ...]) -> str:
     with open(path, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def fingerprint(value: Any) -> str:
+def _contents(path: Path) -> str:
+    state = path.stat()
+    return _digest(path, (state.st_mtime_ns, state.st_ctime_ns, state.st_size))
+
+
+def fingerprint(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:24]
 
 
@@ -58,40 +78,45 @@ def plan(study: Study, point: Point) -> Job:
     if study.file.seed is not None and "seed" not in point.settings:
         graph.definition.set_section(("seed",), study.file.seed)
     frames, loop, described = graph.frame_count(study.stop.frames), graph.definition.checked(), saving.describe(graph)
-    own = [name for name in point.settings if study.origins.get(name, ("",))[0] == "solvers"]
-    graph.definition.warn_of_unused(own)
+    graph.definition.warn_of_unused(name for name in point.settings if study.origins.get(name, ("",))[0] == "solvers")
     if study.stop.errors and not any(_counts_bits(block) for block in graph.blocks.values()):
         warnings.warn("stop.errors has no effect: Gaussian symbols have no bit errors", BeambitsWarning, stacklevel=2)
-    del described["made_with"]
+    release = described.pop("made_with")["beambits"]
     described["frame"].pop("count", None)
-    files, identity = {}, json.loads(json.dumps(described))
+    files, paths, identity = [], {}, json.loads(json.dumps(described))
     for name, block in graph.blocks.items():
-        if isinstance(block, FileSink | ZmqSink | ZmqSource):
+        if block.writes_files or isinstance(block, ZmqSink | ZmqSource):
             raise InputError(f"a study cannot use the {block.type} {name!r}: every point would open it anew")
-        for parameter, path in block.given_parameters.items():
-            if isinstance(path, Path):
-                files[name, parameter] = paths = [
-                    p for p in (block.files_used() if isinstance(block, SigmfSource) else [path]) if p.is_file()
-                ]
-                identity["blocks"][name][parameter] = [_digest(p, p.stat().st_mtime_ns) for p in paths] or str(path)
+        if not (read := [path.absolute() for path in block.files_used() if path.is_file()]):
+            continue
+        # The contents count and the places do not, so that a study may move with its files.
+        files += read
+        identity["blocks"][name]["files read"] = [_contents(path) for path in read]
+        for parameter, value in block.given_parameters.items():
+            if isinstance(value, Path) or (isinstance(value, list) and value and isinstance(value[0], Path)):
+                paths[f"blocks.{name}.{parameter}"] = each_path(value, Path.absolute)
+                identity["blocks"][name][parameter] = each_path(value, lambda p: _contents(p) if p.is_file() else "")
     batch = study.stop.batch or min(100, max(1, _BATCH_SAMPLES // loop.length))
     if not study.stop.batch and (study.stop.errors or study.stop.width):
         batch = min(batch, study.stop.min_frames)
     code = sorted(hashlib.sha256(source or name.encode()).hexdigest() for name, source in plugins.loaded.items())
     exclusive = any(isinstance(block, Device) for block in graph.blocks.values())
-    return Job(fingerprint([identity, batch, code]), described, files, frames, batch, loop.group, exclusive)
+    independent = loop.obstacle() is None
+    key = fingerprint([identity, None if independent else batch, code, release])
+    declared = Declarations.of(graph.blocks)
+    return Job(key, described, files, frames, batch, loop.group, exclusive, paths, declared, independent)
 
 
 def _counts_bits(block: Block) -> bool:
     return isinstance(block, SymbolSource | LinkMeter) and block.modulation not in (None, "gaussian")
 
 
-def pack(jobs: list[Job]) -> Luggage:
-    paths = {path for job in jobs for paths in job.files.values() for path in paths}
+def pack(jobs: Sequence[Job]) -> Luggage:
+    paths = {path for job in jobs for path in job.files}
     return Luggage(dict(plugins.loaded), {str(path): path.read_bytes() for path in paths})
 
 
-def run_batch(job: Job, first: int, count: int, luggage: Luggage | None = None) -> NDArray[Any]:
+def run_batch(job: Job, first: int, count: int, luggage: Luggage | None = None) -> Records:
     """One record per frame. The graph is built anew, so nothing depends on what the worker ran before."""
     with (
         tempfile.TemporaryDirectory() if luggage and job.files else nullcontext("") as folder,
@@ -102,17 +127,25 @@ def run_batch(job: Job, first: int, count: int, luggage: Luggage | None = None) 
         result = loader.build(Document(job.graph), None, moved).run(count, start=first)
     columns = result.columns()
     columns["notes"] = np.array(["; ".join(frame.notes) for frame in result.frames], str)
-    return np.rec.fromarrays(list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()]).view(
-        np.ndarray
-    )
+    fields = [(name, column.dtype) for name, column in columns.items()]
+    return np.rec.fromarrays(list(columns.values()), dtype=fields).view(np.ndarray)
 
 
-def _unpack(job: Job, luggage: Luggage, folder: Path) -> dict[str, str]:
+def attempt(job: Job, first: int, count: int, luggage: Luggage | None = None) -> Outcome:
+    try:
+        return run_batch(job, first, count, luggage)
+    except Exception as error:
+        return str(error) if isinstance(error, BeambitsError) else f"{type(error).__name__}: {error}"
+
+
+def _unpack(job: Job, luggage: Luggage, folder: Path) -> dict[str, object]:
+    """Lay the files out under `folder` as they lay at home, since one may point to another."""
+
+    def mirrored(path: Path) -> Path:
+        return folder.joinpath(*Path(os.path.normpath(path)).parts[1:])
+
     plugins.restore(luggage.plugins)
-    moved = {}
-    for number, ((block, parameter), paths) in enumerate(job.files.items()):
-        for path in paths:
-            copy = folder / f"{number}-{path.name}"
-            copy.write_bytes(luggage.files[str(path)])
-            moved[f"blocks.{block}.{parameter}"] = str(copy)
-    return moved
+    for path in job.files:
+        mirrored(path).parent.mkdir(parents=True, exist_ok=True)
+        mirrored(path).write_bytes(luggage.files[str(path)])
+    return {setting: each_path(value, mirrored) for setting, value in job.paths.items()}

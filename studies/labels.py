@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from beambits.core.units import BY_SUFFIX
 from beambits.flowgraphs.results.declarations import Declarations
-from beambits.flowgraphs.results.standard import STANDARD
 
 
 class Heading(NamedTuple):
@@ -78,6 +77,3 @@ def name_and_unit(column: str) -> tuple[str, str]:
 
 def label(column: str) -> str:
     return str(heading(column, {}))
-
-
-METRICS = {name: name_and_unit(name) for name in (m.name + "_db" * m.decibels for m in STANDARD)}

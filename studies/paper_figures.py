@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from beambits.core.errors import InputError
 from beambits.studies import paper_claims
 from beambits.studies.study import BUNDLED, Study
-from beambits.studies.sweeps import Progress, run_studies
+from beambits.studies.sweeps import Progress, made_here, run_studies
 from beambits.studies.tables import read_results
 
 if TYPE_CHECKING:
@@ -65,7 +65,8 @@ def paper(
     from beambits.flowgraphs.pictures.style import save
 
     for number in numbers:
-        save(plot_paper(tables, number), root / f"figure-{number}")
+        if all(map(made_here, tables.values())) or not (root / f"figure-{number}.png").exists():
+            save(plot_paper(tables, number), root / f"figure-{number}")
     paper_claims.write(root)
     return tables
 

@@ -13,7 +13,7 @@ from beambits.core.parameters import Positive
 from beambits.core.validation import Settings, Whole, brief, matching, validate
 from beambits.flowgraphs import Flowgraph
 from beambits.flowgraphs.files import loader, saving
-from beambits.flowgraphs.files.document import Document, Key, read_yaml
+from beambits.flowgraphs.files.document import Document, Key
 from beambits.flowgraphs.files.plugins import load_installed
 from beambits.flowgraphs.files.template import Template, address
 from beambits.flowgraphs.results.declarations import Declarations
@@ -82,11 +82,13 @@ class Study:
 
     def __init__(self, source: str | Path | Mapping[str, Any], frames: int | None = None) -> None:
         load_installed()
+        self.bundled = self.bundled_flowgraph = False
         if isinstance(source, Mapping):
             self.document, self.home = Document(_plain(source)), Path.cwd()
         else:
             path = loader.find(source, BUNDLED, "study")
-            self.document, self.home = read_yaml(path), path.absolute().parent
+            self.bundled = path.parent == BUNDLED
+            self.document, self.home = loader.read(path, BUNDLED), path.absolute().parent
         try:
             loader.check_sections(self.document.data, _SECTIONS, FORMAT)
             self.file = validate(_File, {key: value for key, value in self.document.data.items() if value is not None})
@@ -107,7 +109,9 @@ class Study:
             beside = self.home / given.replace("\\", "/")
             try:
                 path = beside if beside.is_file() or beside.suffix else loader.find(given, loader.BUNDLED, "flowgraph")
-                self.flowgraph, self.folder = read_yaml(path), path.absolute().parent
+                self.bundled_flowgraph = path.parent == loader.BUNDLED
+                self.flowgraph = loader.read(path, loader.BUNDLED)
+                self.folder = self.home if self.bundled_flowgraph else path.absolute().parent
             except InputError as error:
                 raise error.under("flowgraph") from None
         else:
@@ -256,7 +260,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, Flowgraph):
-        return saving.describe(value)
+        return saving.describe(value, as_given=True)
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

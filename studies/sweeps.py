@@ -6,20 +6,26 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from beambits.blocks.contract.block import TYPES
 from beambits.core.errors import BeambitsWarning, InputError
 from beambits.flowgraphs.files.saving import versions
+from beambits.solver.registry import BUILT_IN, MULTIUSER
 from beambits.studies import store, tables
 from beambits.studies.executors import executor
-from beambits.studies.jobs import Job, fingerprint, plan
+from beambits.studies.jobs import Job, attempt, fingerprint, plan
+from beambits.studies.portable import resolved_for
 from beambits.studies.study import Study, idle_warning
-from beambits.studies.tally import Tally
+from beambits.studies.succession import Folder, examine
+from beambits.studies.tally import PAIRED, Tally
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Progress = Callable[[int, int], object]
+
+_SHORT_FRAME = 1 << 18
 
 
 def sweep(
@@ -33,6 +39,7 @@ def sweep(
     """Run a study, given as a file, a bundled name or a dict, and return one row per point.
 
     With `out`, the tables and plots are written there, and a second call resumes where the first stopped.
+    It may also add points or raise the stopping rule.
     `workers` is the number of local processes, by default one per core; `scheduler` is the address of a Dask
     scheduler to use instead. `progress` is called with the frames done and the most there can be. A point that
     fails has the reason in its `error` column.
@@ -43,8 +50,43 @@ def sweep(
         if out is not None:
             from beambits.studies.plots import plot_study
 
-            plot_study(checked, results, Path(place))
+            plot_study(checked, results, Path(place), keep=not made_here(results))
     return results
+
+
+def made_here(results: "pd.DataFrame") -> bool:
+    """Whether this version of beambits made the table. One that another version finished is left as it is."""
+    return str(results.attrs["study"]["made_with"].get("beambits")) == versions()["beambits"]
+
+
+class _Planned(NamedTuple):
+    """A study with a job for each point, or the reason why the point cannot run."""
+
+    study: Study
+    folder: Path
+    jobs: list[Job | str]
+
+    @property
+    def valid(self) -> list[Job]:
+        return [job for job in self.jobs if isinstance(job, Job)]
+
+    @property
+    def points(self) -> dict[str, int]:
+        return {job.key: job.frames for job in self.valid}
+
+    @property
+    def identity(self) -> str:
+        """The same for the same points and rule, wherever the files lie and whatever is plotted."""
+        keys = [None if isinstance(job, str) else (job.key, job.frames) for job in self.jobs]
+        labels = [point.labels for point in self.study.points]
+        return "v2-" + fingerprint([labels, keys, self.study.stop.model_dump(exclude={"frames"})])
+
+    def claim(self, batches: store.Batches, made_with: Mapping[str, str] | None = None) -> None:
+        given = (value for job in self.valid for value in job.paths.values())
+        paths = {path for value in given for path in (value if isinstance(value, list) else [value])}
+        resolved = {"seed": self.valid[0].graph["seed"], **resolved_for(self.study, paths, self.folder)}
+        batches.save_points(self.identity, self.points)
+        store.claim(self.folder, resolved, made_with or {**versions(), "fingerprint": self.identity})
 
 
 def run_studies(
@@ -58,38 +100,47 @@ def run_studies(
     if workers is not None and (scheduler or not isinstance(workers, int) or workers < 1):
         raise InputError("workers counts local processes: 1 or more, and not together with a scheduler")
     with _each_notice_once():
-        plans = [_plan(study) for study, _ in studies]
-    tallies: dict[str, Tally] = {}
-    points: list[list[Tally | str]] = []
-    for (study, _), jobs in zip(studies, plans, strict=True):
-        rule = study.stop.model_dump()
-        points.append(
-            [
-                j
-                if isinstance(j, str)
-                else tallies.setdefault(fingerprint([j.key, j.frames, rule]), Tally(j, study.stop))
-                for j in jobs
-            ]
-        )
+        plans = [_Planned(study, folder, _plan(study)) for study, folder in studies]
     with store.locked(root):
         batches = store.Batches(root)
-        identities = [_identity(study, jobs) for (study, _), jobs in zip(studies, plans, strict=True)]
-        earlier = [store.earlier_versions(folder, i) for (_, folder), i in zip(studies, identities, strict=True)]
-        for tally in tallies.values():
-            _resume(tally, batches)
-        pending = [tally for tally in tallies.values() if tally.row is None]
-        for (study, folder), jobs, identity, made in zip(studies, plans, identities, earlier, strict=True):
-            if made and pending and str(made.get("beambits")) != versions()["beambits"]:
-                raise InputError(
-                    f"{folder} was begun with beambits {made.get('beambits')}; finish it with that version"
-                )
-            seed = next(job.graph["seed"] for job in jobs if isinstance(job, Job))
-            store.claim(folder, {"seed": seed, **study.resolved()}, made or {**versions(), "fingerprint": identity})
-        if pending:
-            _run(list(tallies.values()), batches, workers, scheduler, progress or (lambda *_: None))
-        return [
-            tables.write(study, outcomes, folder) for (study, folder), outcomes in zip(studies, points, strict=True)
-        ]
+        states = [examine(p.study, p.identity, p.points, p.folder, batches) for p in plans]
+        tallies: dict[str, Tally] = {}
+        outcomes = {}
+        for planned, state in zip(plans, states, strict=True):
+            if state is not Folder.OTHER_VERSION:
+                outcomes[planned.folder] = [_tally(job, planned.study, tallies) for job in planned.jobs]
+            if state in (Folder.EMPTY, Folder.SAME):
+                planned.claim(batches, store.earlier_versions(planned.folder, planned.identity))
+        _run(list(tallies.values()), batches, workers, scheduler, progress or (lambda *_: None))
+        results = []
+        for planned, state in zip(plans, states, strict=True):
+            if state is Folder.SMALLER:  # Until now, the folder's study has described the table beside it.
+                planned.claim(batches)
+            if state is Folder.OTHER_VERSION:
+                results.append(_finished_elsewhere(planned.folder))
+            else:
+                results.append(tables.write(planned.study, outcomes[planned.folder], planned.folder))
+        return results
+
+
+def _tally(job: Job | str, study: Study, tallies: dict[str, Tally]) -> Tally | str:
+    """Points that come to the same link and rule share one."""
+    if isinstance(job, str):
+        return job
+    tally = tallies.setdefault(fingerprint([job.key, job.frames, study.stop.model_dump()]), Tally(job, study.stop))
+    tally.paired |= {name: [] for name in PAIRED if study.file.solvers}
+    return tally
+
+
+def _finished_elsewhere(folder: Path) -> "pd.DataFrame":
+    results = tables.read_results(folder)
+    warnings.warn(
+        f"{folder} holds this study as beambits {results.attrs['study']['made_with'].get('beambits')} finished it. "
+        "Nothing was run, and its results stay as they are; for this version's numbers, choose another folder",
+        BeambitsWarning,
+        stacklevel=4,
+    )
+    return results
 
 
 @contextmanager
@@ -115,7 +166,7 @@ def _plan(study: Study) -> list[Job | str]:
             jobs.append(str(error))
     if all(isinstance(job, str) for job in jobs):
         culprit = next(
-            (key for name, key in study.origins.items() if f"the setting {name})" in jobs[0]), ("flowgraph",)
+            (key for name, key in study.origins.items() if str(jobs[0]).startswith(f"setting {name}")), ("flowgraph",)
         )
         raise study.document.locate(InputError(f"no point can run: {jobs[0]}", culprit))
     _warn_of_idle_axes(study, jobs)
@@ -139,21 +190,22 @@ def _warn_of_idle_axes(study: Study, jobs: list[Job | str]) -> None:
             warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)
 
 
-def _identity(study: Study, jobs: list[Job | str]) -> str:
-    """The same for the same points and rule, wherever the files lie and whatever is plotted."""
-    keys = [None if isinstance(job, str) else (job.key, job.frames) for job in jobs]
-    return "v1-" + fingerprint(
-        [[point.labels for point in study.points], keys, study.stop.model_dump(exclude={"frames"})]
-    )
-
-
 def _resume(tally: Tally, batches: store.Batches) -> None:
-    while tally.row is None:
-        first, count = tally.next_batch()
-        if (records := batches.load(tally.job.key, first, count)) is None:
+    """Take the next frames from the disk, for as long as it has them."""
+    while tally.row is None and tally.handed_out < tally.job.frames:
+        first, most = tally.next_batch()
+        if (stored := batches.find(tally.job, first, most)) is None:
             return
-        tally.handed_out += count
-        tally.add(first, records)
+        tally.handed_out += stored.count
+        tally.add(first, stored.records, stored.count)
+
+
+class _Flight(NamedTuple):
+    """A batch that a worker has."""
+
+    tally: Tally
+    first: int
+    frames: int
 
 
 def _run(
@@ -163,37 +215,43 @@ def _run(
     scheduler: str | None,
     progress: Progress,
 ) -> None:
-    waiting = [tally for tally in tallies if tally.row is None]
+    for tally in tallies:
+        _resume(tally, batches)
+    if not (waiting := [tally for tally in tallies if tally.row is None]):
+        return
     if not scheduler:
         _compile([tally.job for tally in waiting])
-    flying: dict[Any, tuple[Tally, int, int]] = {}
+    flying: dict[Any, _Flight] = {}  # By the executor's own kind of future.
     with executor(workers, scheduler, [tally.job for tally in waiting]) as pool:
         while waiting := [tally for tally in waiting if tally.row is None]:
             progress(sum(t.frames for t in tallies), sum(t.frames if t.row else t.job.frames for t in tallies))
             for _ in range(pool.capacity() - len(flying)):
                 # A batch beyond an undecided rule may be wasted, so it runs only when nothing else can.
                 ready = (tally for tally in waiting if tally.handed_out < tally.job.frames)
-                if (tally := min(ready, key=lambda t: t.running * t.adaptive, default=None)) is None:
+                if (chosen := min(ready, key=lambda t: t.running * t.adaptive, default=None)) is None:
                     break
-                first, count = tally.next_batch()
-                flying[pool.submit(tally.job, first, count)] = (tally, first, count)
-                tally.handed_out, tally.running = first + count, tally.running + 1
+                first, count = chosen.next_batch()
+                flying[pool.submit(chosen.job, first, count)] = _Flight(chosen, first, count)
+                chosen.handed_out, chosen.running = first + count, chosen.running + 1
+                _resume(chosen, batches)
             for future, outcome in pool.finished(list(flying)):
                 tally, first, count = flying.pop(future)
                 if not isinstance(outcome, str):
                     batches.save(tally.job.key, first, count, outcome)
                 tally.running -= 1
-                tally.add(first, outcome)
+                tally.add(first, outcome, count)
     progress(*[sum(tally.frames for tally in tallies)] * 2)
 
 
 def _compile(jobs: list[Job]) -> None:
-    """Run one short frame of the bundled link for each built-in solver in use, so that the workers inherit
-    the kernels instead of each compiling them. Users' code runs in workers only, where a crash costs little."""
-    from beambits.flowgraphs import load
-    from beambits.solver.registry import BUILT_IN
-
-    solvers = {job.graph.get("training", {}).get("solver") for job in jobs}
-    load("awgn", modulation="16qam").step()
-    for solver in sorted(solvers & BUILT_IN.keys()):
-        load("link", solver=solver).step()
+    """Run one short frame of each kind of link, so that the workers inherit its kernels instead of each
+    compiling them. Users' code and devices run in workers only, where a crash costs little."""
+    kinds = {}
+    for job in jobs:
+        types = [block["type"] for block in job.graph["blocks"].values()]
+        solver = job.graph.get("training", {}).get("solver", "ee")
+        ours = all(TYPES[name].__module__.startswith("beambits.") for name in types) and not job.exclusive
+        if ours and (solver in BUILT_IN or solver in MULTIUSER) and job.graph["frame"]["length"] <= _SHORT_FRAME:
+            kinds[solver, *types] = job
+    for job in kinds.values():
+        attempt(job, 0, 1)

@@ -38,7 +38,7 @@ def test_a_study_is_its_runs_in_a_tidy_table(tmp_path):
         for s in ({"solver": "admm"}, {"solver": "uniform", "bits": 3})
     ]
     row = table.iloc[3]
-    assert (row["ber"], row["ber_low"], row["ber_high"]) == runs[1].estimates()["ber"]
+    assert (row["ber"], row["ber_low"], row["ber_high"]) == pytest.approx(runs[1].estimates()["ber"], rel=1e-12)
     assert row["rate_diff"] == pytest.approx(runs[1].rate - runs[0].rate)
     assert row["rate_diff_high"] - row["rate_diff_low"] < row["rate_high"] - row["rate_low"]
     pd.testing.assert_frame_equal(read_results(tmp_path), table, check_dtype=False)
@@ -68,7 +68,7 @@ def test_a_different_study_is_refused_but_other_plots_are_not(tmp_path):
     study = AWGN | {"grid": {"snr_db": [0, 1]}, "stop": {"frames": 2}}
     sweep(study, tmp_path)
     before = (tmp_path / "results.csv").read_bytes()
-    for change in ({"seed": 1}, {"grid": {"snr_db": [0, 2]}}, {"stop": {"frames": 3}}):
+    for change in ({"seed": 1}, {"grid": {"snr_db": [0, 2]}}, {"stop": {"frames": 1}}):
         with pytest.raises(InputError, match="different study"):
             sweep(study | change, tmp_path)
     sweep(study | {"plots": [{"x": "snr_db", "y": "evm_db", "name": "evm"}]}, tmp_path)
