@@ -43,7 +43,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in _HOMES:
+    if name in (*_HOMES, "plots"):
         return import_module(f"beambits.{name}")
     for home, names in _HOMES.items():
         if name in names:

@@ -8,8 +8,29 @@ from typer import Argument, Option
 
 from beambits import __version__
 
+
+def _examples(*commands: str) -> str:
+    """The backspace keeps the lines from being joined into a paragraph."""
+    return "\b\nExamples:\n" + "\n".join(f"  beambits {command}" for command in commands)
+
+
+def _decibels(text: str) -> float:
+    from beambits.core.units import DECIBELS
+
+    try:
+        return float(str(DECIBELS.read(text)).replace("−", "-"))
+    except ValueError:
+        raise typer.BadParameter(f"should be a number of dB, not {text!r}") from None
+
+
 app = typer.Typer(
     help="Millimetre-wave hybrid MIMO links with real, variable-resolution converters.",
+    epilog=_examples(
+        "run link --set modulation=16qam --out first-run",
+        "new solvers",
+        "sweep solvers.yaml --out comparison",
+        "COMMAND --help",
+    ),
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -17,7 +38,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Source = Annotated[str, Argument(metavar="FLOWGRAPH", help="A YAML file, or a bundled name such as link.")]
+Source = Annotated[
+    str, Argument(metavar="FLOWGRAPH", help="A YAML file, or a bundled name such as link. `new` lists them.")
+]
 Settings = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Set a variable, BLOCK.PARAMETER or solver.OPTION. Repeatable."),
@@ -29,7 +52,11 @@ Plugins = Annotated[
 Folder = Annotated[Path, Option("--out", metavar="DIR", help="Folder for the results. The same command resumes.")]
 Workers = Annotated[int | None, Option(min=1, max=1024, help="Local processes. Default: one per core.")]
 Cluster = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
-Snr = Annotated[float, Option(help="1 / noise variance per receive antenna, in dB.")]
+Snr = Annotated[float, Option(parser=_decibels, metavar="DB", help="1 / noise variance per receive antenna, in dB.")]
+_SOLVE_SETTINGS = (
+    "A solver option; modulation, target_ber or users; tx_ or rx_ with architecture, phase_bits or "
+    "geometry; power.model or power.TERM. Repeatable."
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -44,7 +71,13 @@ def _options(
 ) -> None: ...
 
 
-@app.command()
+@app.command(
+    epilog=_examples(
+        "run link --set modulation=16qam --set snr_db=20 --out results",
+        "run link --set solver=omp --set bits=3 --frames 1000 --workers 2",
+        'run awgn --set "snr_db=6 dB" --set adc.backoff_db=3 --json',
+    )
+)
 def run(
     flowgraph: Source,
     settings: Settings = None,
@@ -63,7 +96,15 @@ def run(
     raise typer.Exit(running.run(graph, flowgraph, frames, workers, as_json, out, save_designs))
 
 
-@app.command()
+@app.command(
+    epilog=_examples(
+        "solve h.npy --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10 --out d.npz",
+        "solve h.mat --variable sim.H --axes rx,tx,frame --normalize --solver omp \\\n"
+        "    --set bits=3 --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10 --out d.npz",
+        "solve h.npy --set tx_architecture=sub-connected --set modulation=16qam \\\n"
+        "    --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10 --out d.npz",
+    )
+)
 def solve(
     channels: Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave, HDF5 or CSV file.")],
     tx_chains: Annotated[int, Option(help="Transmit RF chains.")],
@@ -74,7 +115,7 @@ def solve(
     solver: Annotated[str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")] = "ee",
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="A solver option, power.TERM, tx_phase_bits or rx_phase_bits."),
+        Option("--set", metavar="NAME=VALUE", help=_SOLVE_SETTINGS),
     ] = None,
     variable: Annotated[str | None, Option(help="The array, such as H or sim.link.H, if there are several.")] = None,
     axes: Annotated[str | None, Option(metavar="rx,tx,frame", help="The array's axes, in order.")] = None,
@@ -92,7 +133,9 @@ def solve(
     raise typer.Exit(solving.solve(channels, reading, select, sizes, solver, settings, plugins, out, carriers))
 
 
-@app.command()
+@app.command(
+    epilog=_examples("sweep solvers --out results", "sweep study.yaml --out results --scheduler tcp://127.0.0.1:8786")
+)
 def sweep(
     study: Annotated[str, Argument(metavar="STUDY", help="A YAML file, or a bundled name such as aqnm-rate.")],
     out: Folder,
@@ -106,7 +149,7 @@ def sweep(
     raise typer.Exit(sweeping.sweep(study, out, workers, scheduler, plugins))
 
 
-@app.command()
+@app.command(epilog=_examples("paper 3 --frames 100 --out figures", "paper --out all-figures"))
 def paper(
     out: Folder,
     figures: Annotated[list[str] | None, Argument(metavar="[FIGURE]...", help="2 to 10. Default: all.")] = None,
@@ -114,17 +157,18 @@ def paper(
     workers: Workers = None,
     scheduler: Cluster = None,
 ) -> None:
-    """Regenerate the experiments of the paper's Figures 2 to 10."""
+    """Regenerate the experiments of Figures 2 to 10 of Kaushik et al."""
     from beambits.commands import sweeping
 
     raise typer.Exit(sweeping.paper(figures, out, frames, workers, scheduler))
 
 
-@app.command()
+@app.command(epilog=_examples("check link --set tx_antennas=64", "check link.yaml --diagram link.png"))
 def check(
     flowgraph: Source,
     settings: Settings = None,
     plugins: Plugins = None,
+    diagram: Annotated[Path | None, Option(metavar="FILE", help="Save the block diagram as PNG, PDF or SVG.")] = None,
     burst: Annotated[bool, Option("--burst", help="Transmit one burst through the device, and report on it.")] = False,
 ) -> None:
     """Validate a flowgraph and show it. Nothing runs without --burst."""
@@ -132,6 +176,8 @@ def check(
     from beambits.terminal import report
 
     graph = running.load_graph(flowgraph, settings, plugins)
+    if diagram:
+        running.save_diagram(graph, diagram)
     report.show_graph(graph, flowgraph)
     if burst:
         from beambits.commands.bursting import send_bursts
@@ -139,7 +185,7 @@ def check(
         send_bursts(graph, flowgraph)
 
 
-@app.command()
+@app.command(epilog=_examples("blocks", "blocks adc"))
 def blocks(
     kind: Annotated[str | None, Argument(metavar="[TYPE]", help="Show this type's ports and parameters.")] = None,
     markdown: Annotated[bool, Option("--markdown", help="Print the reference page.")] = False,
@@ -152,7 +198,7 @@ def blocks(
     reference.show(kind, markdown)
 
 
-@app.command()
+@app.command(epilog=_examples("new", "new link"))
 def new(
     name: Annotated[
         str | None, Argument(metavar="NAME", help="A bundled flowgraph or study. Default: list them.")
@@ -164,7 +210,7 @@ def new(
     reference.copy_bundled(name)
 
 
-@app.command()
+@app.command(epilog=_examples("export d.npz --snr-db 10 --phase-bits 6 --out bench.json"))
 def export(
     designs: Annotated[Path, Argument(metavar="DESIGNS.npz", help="From solve, or from run --save-designs.")],
     snr_db: Snr,

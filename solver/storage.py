@@ -20,6 +20,8 @@ FORMAT = 2
 IDEAL_STORED_AS = 12
 """The bits written for an ideal converter, beside a flag, so that programs that expect whole numbers can read it."""
 
+FORMAT_1_ARRAYS = ("h", *ARRAYS, "digital", "unmet")
+
 _IDEAL_FLAGS = {"dac_bits": "dac_ideal", "adc_bits": "adc_ideal"}
 _DESCRIPTIONS = ("digital", "tx_architecture", "rx_architecture", "matched_dacs")
 
@@ -29,6 +31,16 @@ def save_designs(path: str | Path, channels: ArrayLike, designs: Sequence[Design
 
     Designs that format 1 can hold are written in it, so that earlier releases read them too.
     """
+    arrays = stored_arrays(channels, designs)
+    version = max(map(least_format, designs))
+    if version == 1:
+        arrays = {name: arrays[name] for name in FORMAT_1_ARRAYS}
+    with replacing(path) as file:
+        np.savez(file, format=version, allow_pickle=False, **arrays)
+
+
+def stored_arrays(channels: ArrayLike, designs: Sequence[Design]) -> dict[str, NDArray[Any]]:
+    """The arrays of the newest format."""
     if len({(design.f_rf.shape, design.w_rf.shape, design.f_bb.shape) for design in designs}) > 1:
         raise InputError("designs of different sizes cannot share a file")
     h = channels_of(channels, designs)
@@ -38,11 +50,7 @@ def save_designs(path: str | Path, channels: ArrayLike, designs: Sequence[Design
     for bits, flag in _IDEAL_FLAGS.items():
         arrays[flag] = arrays[bits] == IDEAL
         arrays[bits] = np.where(arrays[flag], IDEAL_STORED_AS, arrays[bits]).astype(np.int64)
-    version = max(map(least_format, designs))
-    if version == 1:
-        arrays = {name: arrays[name] for name in (*ARRAYS, "digital", "unmet")}
-    with replacing(path) as file:
-        np.savez(file, format=version, h=h, allow_pickle=False, **arrays)
+    return {"h": h, **arrays}
 
 
 def channels_of(channels: ArrayLike, designs: Sequence[Design]) -> Matrix:

@@ -5,16 +5,20 @@ import os
 from pathlib import Path
 from typing import Any
 
+from beambits.commands.recording import Recorder
 from beambits.core.errors import BeambitsError, InputError
 from beambits.core.files import same_file
-from beambits.flowgraphs import Flowgraph, load
+from beambits.flowgraphs import Flowgraph, FrameResult, load
 from beambits.flowgraphs.files import saving
 from beambits.flowgraphs.files.document import parse_value
 from beambits.flowgraphs.files.plugins import load_installed, load_plugin
-from beambits.solver import save_designs
+from beambits.flowgraphs.results.declarations import Declarations
+from beambits.studies.run_files import FrameRows, write_run
 from beambits.terminal.messages import tell
 from beambits.terminal.progress import Progress
 
+_DRAWN = 1000
+"""The frames that stay in memory, for the picture. The figures and the files cover all of them."""
 _RUN_FILES = ("frames.csv", "summary.json", "run.png", "resolved-flowgraph.yaml")
 
 
@@ -61,6 +65,16 @@ def check_writable(path: Path, folder: bool) -> None:
         raise InputError(f"cannot write {path}: {nearest} is not a writable folder")
 
 
+def save_diagram(graph: Flowgraph, path: Path) -> None:
+    from beambits.flowgraphs.pictures.style import save
+
+    if path.suffix not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: a diagram is saved as a .png, .pdf or .svg file")
+    check_writable(path, folder=False)
+    save(graph.plot(), path.with_suffix(""), [path.suffix[1:]])
+    tell(f"Wrote {path}")
+
+
 def run(
     graph: Flowgraph,
     name: str,
@@ -82,18 +96,21 @@ def run(
             if any(same_file(path, other) for other in used):
                 raise InputError(f"--out would replace {path}, which the flowgraph uses")
         graph.definition.set_section(("frame", "count"), total)
-        saving.text(graph)  # A graph that cannot be saved is refused before it runs.
+        saving.text(graph, out)  # A graph that cannot be saved is refused before it runs.
+    recorder = Recorder(FrameRows(out, Declarations.of(graph.blocks)) if out else None, designs)
     failure: BaseException | None = None
     try:
         with Progress(Path(name).stem) as progress:
-            graph.run(
-                total,
-                workers=workers,
-                keep_designs=bool(designs),
-                on_frame=lambda f: progress(f.number + 1, total),
-            )
+
+            def on_frame(frame: FrameResult) -> None:
+                recorder.add(frame)
+                if designs:  # They are on the disk, and a wideband channel is large.
+                    graph.result.frames[-1].h = graph.result.frames[-1].design = None
+                progress(frame.number + 1, total)
+
+            graph.run(total, workers=workers, keep_designs=bool(designs), on_frame=on_frame, keep_frames=_DRAWN)
     except KeyboardInterrupt:
-        tell(f"Interrupted after {len(graph.result.frames)} of {total} frames.")
+        tell(f"Interrupted after {graph.result.totals().pool.frames} of {total} frames.")
         status = 130
     except Exception as error:  # Whatever it was, the finished frames are reported and saved first.
         failure = error
@@ -110,15 +127,13 @@ def run(
             show_result(result, graph, name)
         for note in result.notes():
             tell(note, "warning")
-        kept = [(frame.h, frame.design) for frame in result.frames if frame.design]
-        if designs and kept:
-            save_designs(designs, *zip(*kept, strict=True))
+        if result.last:  # Ctrl-C may have come between the result and the recorder.
+            recorder.add(result.last)
+        if recorder.write_designs():
             tell(f"Wrote {designs}")
         if out:
-            from beambits.studies.run_files import write_run
-
             graph.save(out / "resolved-flowgraph.yaml")
-            write_run(result, out)
+            write_run(result, out, recorder.rows)
             tell(f"Wrote frames.csv, summary.json, run.png and resolved-flowgraph.yaml to {out}")
     if failure:
         raise failure

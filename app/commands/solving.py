@@ -1,18 +1,76 @@
 """`beambits solve`"""
 
+import re
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from beambits.blocks.io import FileChannel
+from beambits.commands.recording import Recorder
 from beambits.commands.running import assignments, check_designs_path, load_plugins
+from beambits.core.arrays import Matrix
+from beambits.core.errors import BeambitsWarning, InputError, unknown
+from beambits.core.validation import brief
 from beambits.flowgraphs import FrameResult, Result
 from beambits.flowgraphs.running.workers import computing
-from beambits.flowgraphs.training.accounts import design_metrics
-from beambits.solver import Design, Solver, System, save_designs
+from beambits.flowgraphs.training.accounts import Emission, design_metrics
+from beambits.flowgraphs.training.users import user_metrics
+from beambits.solver import Design, Solver, System
 from beambits.solver.power import power_model
+from beambits.solver.rates.scale import ChannelLevel
+from beambits.solver.registry import option_names
 from beambits.terminal.messages import tell
 from beambits.terminal.progress import Progress
 from beambits.terminal.report import show_result
+
+_OF_SYSTEM = (
+    *(f"{end}_{name}" for name in ("architecture", "phase_bits", "geometry") for end in ("tx", "rx")),
+    *("modulation", "target_ber", "users"),
+)
+"""The fields of `System` that have no flag of their own."""
+
+
+def _system_and_solver(sizes: Mapping[str, Any], name: str, settings: Mapping[str, Any]) -> tuple[System, Solver]:
+    """A name that is both an option of the solver and a field of the system goes to the solver."""
+    own = option_names(name)
+    fields, terms, options = {}, {}, {}
+    for key, value in settings.items():
+        if key == "power" or key.startswith("power."):
+            terms[key.partition(".")[2] or "model"] = value
+        elif key in own or key.startswith("solver."):
+            options[key.removeprefix("solver.")] = value
+        elif key in _OF_SYSTEM:
+            fields[key] = _geometry(key, value) if key.endswith("geometry") else value
+        elif key in (*sizes, "solver"):
+            raise InputError(f"setting {key}: solve takes it as the flag --{key.replace('_', '-')}")
+        else:
+            raise InputError(f"solver {name}: {unknown('option or setting', key, [*own, *_OF_SYSTEM, 'power.model'])}")
+    try:
+        return System(**sizes, **fields, power=power_model(terms)), Solver(name, **options)
+    except InputError as error:
+        culprit = next((key for key in settings if error.key[:1] == (key.rpartition(".")[2],)), None)
+        raise error.under(label=f"setting {culprit}" if culprit else "") from None
+
+
+def _geometry(name: str, value: object) -> object:
+    """`4x8`, `4,8` or `[4, 8]`, with a spacing in wavelengths as a third entry of the list."""
+    parts = re.split(r"\s*[x×,]\s*", value) if isinstance(value, str) else value
+    if not isinstance(parts, list) or len(parts) not in (2, 3):
+        raise InputError(f"setting {name} should be rows and columns, such as 4x8, not {brief(value)}")
+    return parts
+
+
+def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameResult:
+    if system.users:
+        metrics = user_metrics(h, design, system, Emission(), True)
+    else:
+        metrics = design_metrics(h, design, system.noise, system.power)
+    if design.modulation:
+        metrics["modulation"] = design.modulation
+    blocks: dict[str, dict[str, object]] = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
+    blocks["training"] = {"aligned": design.info.get("aligned", False)}
+    return FrameResult(number, 0, metrics, blocks, h, design, notes=design.unmet, outage=not h.any())
 
 
 def solve(
@@ -27,36 +85,33 @@ def solve(
     carriers: int | None = None,
 ) -> int:
     load_plugins(plugins)
-    options = {key.removeprefix("solver."): value for key, value in assignments(items).items()}
-    terms = {key.removeprefix("power."): options.pop(key) for key in list(options) if key.startswith("power.")}
-    grids = {key: options.pop(key, None) for key in ("tx_phase_bits", "rx_phase_bits")}
-    system = System(**sizes, **grids, power=power_model(terms))
-    solver = Solver(name, **options)
+    system, solver = _system_and_solver(sizes, name, assignments(items))
     source = FileChannel(path=path, select=assignments(select, "--select"), **reading)
     channels = source.channels(carriers)
     check_designs_path(out, source.files_used())
 
-    result, designs, status = Result(), list[Design](), 0
+    result, recorder, level, status = Result(keep_frames=0), Recorder(None, out), ChannelLevel(), 0
     try:
         with computing(), Progress(solver.name) as progress:
             for number, h in enumerate(channels):
-                design = solver(h, system, designs[-1] if designs else None)
-                designs.append(design := design.on_grids(system.tx_phase_bits, system.rx_phase_bits))
-                metrics = design_metrics(h, design, system.noise, system.power)
-                bits = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
-                told = {"training": {"aligned": design.info.get("aligned", False)}}
-                frame = FrameResult(number, 0, metrics, bits | told, notes=design.unmet, outage=not h.any())
-                result.frames.append(frame)
+                design = solver(h, system, result.last.design if result.last else None)
+                frame = _measured(number, h, design.on_grids(system.tx_phase_bits, system.rx_phase_bits), system)
+                result.add(frame)
+                recorder.add(frame)
+                level.add(h)
                 progress(number + 1, len(channels))
     except KeyboardInterrupt:
-        tell(f"Interrupted after {len(designs)} of {len(channels)} channels.")
+        tell(f"Interrupted after {result.totals().frames} of {len(channels)} channels.")
         status = 130
     finally:
-        if designs:
-            save_designs(out, channels[: len(designs)], designs)
+        if result.last:
+            recorder.add(result.last)
+        if recorder.write_designs():
             tell(f"Wrote {out}")
-    if result.frames:
+    if result.last:
         show_result(result, None, f"{path.name} by {solver.name}")
+    if note := level.note("the rate model `paper`"):
+        warnings.warn(note, BeambitsWarning, stacklevel=2)
     for note in result.notes():
         tell(note, "warning")
     return status

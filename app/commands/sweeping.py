@@ -1,17 +1,24 @@
 """`beambits sweep` and `beambits paper`."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from beambits import studies
 from beambits.commands.running import check_writable, load_plugins
+from beambits.core.display import Sheet, number, short
+from beambits.studies.labels import heading
+from beambits.studies.sweeps import made_here
 from beambits.terminal.messages import tell
 from beambits.terminal.progress import Progress
-from beambits.terminal.report import console, number, table
+from beambits.terminal.report import show
 
-_ROWS = 40
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS, _FIGURES = 40, 4
 
 
 @contextmanager
@@ -25,10 +32,16 @@ def _resumable(label: str, out: Path) -> Iterator[Progress]:
         raise
 
 
-def _failures(results: Any) -> int:
+def _point(results: "pd.DataFrame", row: "pd.Series") -> str:
+    place = ", ".join(f"{axis}={row[axis]}" for axis in results.attrs["axes"])
+    return f"{place}: " if place else ""
+
+
+def _failures(results: "pd.DataFrame") -> int:
+    """One line for each cause."""
     failed = results[results["error"] != ""]
-    for _, row in failed.iterrows():
-        tell(f"{', '.join(f'{axis}={row[axis]}' for axis in results.attrs['axes'])}: {row['error']}", "failed")
+    for cause, rows in failed.groupby("error", sort=False):
+        tell(f"{_point(results, rows.iloc[0])}{cause}" + f" (and {len(rows) - 1} more)" * (len(rows) > 1), "failed")
     return int(len(failed) > 0)
 
 
@@ -36,20 +49,40 @@ def sweep(study: str, out: Path, workers: int | None, scheduler: str | None, plu
     load_plugins(plugins)
     with _resumable(Path(study).stem, out) as progress:
         results = studies.sweep(study, out, workers=workers, scheduler=scheduler, progress=progress)
-    axes = results.attrs["axes"]
-    shown = [name for name in ("rate", "energy_efficiency", "ber") if name in results and name not in axes]
-    grid = table(*axes, "frames", *shown, numbers=range(len(axes), len(axes) + 4))
-    for _, row in results.head(_ROWS).iterrows():
-        cells = [number(row[name]) for name in shown]
-        if "ber" in shown and cells[-1] == "-" and row["ber_high"] > 0:
-            cells[-1] = f"< {number(row['ber_high'])}"
-        grid.add_row(*(str(row[axis]) for axis in axes), str(row["frames"]), *cells)
-    console().print(grid)
+    show([_sheet(results)])
+    if not made_here(results):
+        return _failures(results)
     more = f"all {len(results)} rows in " if len(results) > _ROWS else ""
     tell(f"Wrote {more}results.csv and results.mat, resolved-study.yaml and any plots to {out}")
-    if noted := sum(results["notes"] != ""):
-        tell(f"{noted} points need care; see the column notes", "warning")
+    if len(noted := results[results["notes"] != ""]):
+        example = _point(results, noted.iloc[0]) + noted["notes"].iloc[0]
+        tell(f"{len(noted)} of {len(results)} points have notes in results.csv, such as {example}", "warning")
     return _failures(results)
+
+
+def _sheet(results: "pd.DataFrame") -> Sheet:
+    """The headline figures and those that the plots show, each with its unit and its interval."""
+    axes, plots = results.attrs["axes"], results.attrs["study"].get("plots") or ()
+    plotted = [name for plot in plots for y in (plot["y"], plot["x"]) for name in ([y] if isinstance(y, str) else y)]
+    wanted = dict.fromkeys(("rate", "energy_efficiency", "ber", *plotted))
+    figures = [name for name in wanted if f"{name}_high" in results and name not in axes][:_FIGURES]
+    counts = ["frames", *(name for name in ("outages", "lost_frames") if name in results and results[name].any())]
+    headings = [heading(name, results.attrs) for name in figures]
+    header = [*axes, *counts, *(f"{h.name}\n{h.unit}".strip() for h in headings)]
+    rows = [
+        [*(short(row[name]) for name in axes + counts), *(_cell(row, name) for name in figures)]
+        for row in results.head(_ROWS).to_dict("records")
+    ]
+    numbers = [place for place, name in enumerate(header) if name not in axes or results[name].dtype.kind in "iuf"]
+    return Sheet(header, rows, numbers, "Means, with their 95 % intervals in brackets:")
+
+
+def _cell(row: Mapping[str, float], name: str) -> str:
+    value, low, high = (row[name + end] for end in ("", "_low", "_high"))
+    if math.isnan(value) and high > 0:
+        return f"no errors (< {number(high, 3)})"
+    known = math.isfinite(low) and math.isfinite(high)
+    return number(value) + f" ({number(low)} to {number(high)})" * known
 
 
 def paper(figures: list[str] | None, out: Path, frames: int, workers: int | None, scheduler: str | None) -> int:
