@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from beambits.blocks.contract.streams import Frame
-from beambits.core.arrays import Matrix, Reals
+from beambits.core.arrays import Complexes, Integers, Matrix, Reals
 from beambits.core.errors import InputError
 from beambits.flowgraphs.running.schedule import Schedule
 from beambits.flowgraphs.running.scheduler import Scheduler
@@ -90,18 +90,36 @@ class OfdmSounding:
         The DFT over the carriers gathers the channel in a few delays, and leaves the noise spread over all of them.
         """
         f_all, w_all = np.hstack(self._tx), np.hstack(self._rx)
-        by_delay = np.fft.ifft(measured, axis=0, norm="ortho")
+        grid = self._link.combiner.input_streams[0].carriers
+        assert grid
+        ramp = _strongest_delay(measured, np.array(grid.used), grid.size)[:, None, None]
+        by_delay = np.fft.ifft(measured / ramp, axis=0, norm="ortho")
         weights = _delay_weights(by_delay, variance)
         if self._pilots.estimator == "ls":
-            cleaned = np.fft.fft(by_delay * weights[:, None, None], axis=0, norm="ortho")
+            cleaned = ramp * np.fft.fft(by_delay * weights[:, None, None], axis=0, norm="ortho")
             return estimation.least_squares(cleaned, f_all, w_all, variance * float(np.mean(weights**2)))
         stated = zip((self._pilots.tx_rows, self._pilots.rx_rows), self._ends, strict=True)
         rows = [given if given > 1 or not end.geometry else end.geometry.rows for given, end in stated]
         taps = np.zeros((len(measured), len(w_all), len(f_all)), complex)
         for delay in np.flatnonzero(weights):
             taps[delay] = estimation.sparse(by_delay[delay], f_all, w_all, variance, *rows)
-        h = np.fft.fft(taps, axis=0, norm="ortho")
+        h = ramp * np.fft.fft(taps, axis=0, norm="ortho")
         return h, h
+
+
+def _strongest_delay(measured: Matrix, carriers: Integers, size: int) -> Complexes:
+    """The phase of each carrier for the delay, in quarter samples, that holds most power.
+
+    With that divided out, the strongest path falls on one point of the DFT although some carriers are unused.
+    """
+    if len(carriers) == size:
+        return np.ones(size, complex)
+    profile = np.zeros(4 * size)
+    for couplings in measured.transpose(1, 0, 2):
+        bins = np.zeros((len(profile), couplings.shape[1]), complex)
+        bins[carriers] = couplings
+        profile += np.sum(abs(np.fft.ifft(bins, axis=0)) ** 2, axis=1)
+    return np.exp(-1j * math.tau * carriers * int(np.argmax(profile)) / len(profile))
 
 
 def _delay_weights(by_delay: Matrix, variance: float) -> Reals:

@@ -95,6 +95,19 @@ MAKERS = {
     "iq_imbalance": [lambda _: trained(blocks.IqImbalance(gain_db=[1, 0, -2], phase_deg=4, dc_db=-20))],
     "phase_tracker": [lambda _: trained(blocks.PhaseTracker(spacing=7), X + Y, X)],
     "spectrum_probe": [lambda _: blocks.SpectrumProbe(bandwidth=0.2, fft_size=125)],
+    "ofdm_modulator": [
+        lambda _: blocks.OfdmModulator(used_carriers=52, oversampling=2),
+        lambda _: blocks.OfdmModulator(carriers=12),
+    ],
+    "ofdm_demodulator": [
+        lambda _: blocks.OfdmDemodulator(used_carriers=52, advance=3),
+        lambda _: blocks.OfdmDemodulator(carriers=12),
+    ],
+    "carrier_precoder": [lambda _: blocks.CarrierPrecoder(matrix=X[:, :26].T.reshape(13, 2, 3))],
+    "carrier_combiner": [
+        lambda _: trained(blocks.CarrierCombiner(matrix=X[:, :26].reshape(13, 3, 2), equalize=True), X + Y, X[:2])
+    ],
+    "carrier_meter": [lambda _: blocks.CarrierMeter(modulation=MIXED, carriers=13)],
     "adder": [lambda _: blocks.Adder()],
     "function": [lambda _: blocks.Function(function=np.conj)],
     "probe": [lambda _: blocks.Probe()],
@@ -110,7 +123,11 @@ NEED_A_PEER = {"zmq_source", "zmq_sink", "zmq_device", "soapy_device"}
 
 
 def observe(block, cuts):
-    signals = {"link_meter": (SENT + 0.2 * X, SENT), "converter_probe": (X, np.round(X))}.get(block.type, (X, Y))
+    signals = {
+        "link_meter": (SENT + 0.2 * X, SENT),
+        "carrier_meter": (SENT + 0.2 * X, SENT),
+        "converter_probe": (X, np.round(X)),
+    }.get(block.type, (X, Y))
     outputs = []
     with block:
         for start, stop in itertools.pairwise([0, *cuts, LENGTH]):
