@@ -58,7 +58,7 @@ class Design:
     """Or sub-connected, analog or digital."""
     rx_architecture: Architecture = "fully-connected"
     modulation: tuple[str, ...] | None = None
-    """The constellation of each stream, if the solver chose them."""
+    """The constellation of each stream, if the solver chose them or matched the DACs to them."""
     matched_dacs: bool = False
     """Each DAC carries one stream alone, and its step is to match that stream's constellation, not a Gaussian."""
 
@@ -197,7 +197,11 @@ def _check_wiring(weights: Matrix, architecture: Architecture, name: str) -> Non
 
 
 def _as_bits(value: ArrayLike, chains: int, name: str) -> Resolutions:
-    given = value.tolist() if isinstance(value, np.ndarray) else np.array(value, object).tolist()
+    if isinstance(value, np.ndarray) and value.shape == (chains,) and value.dtype == np.int64:
+        given = value.tolist()
+        if _ALLOWED_BITS.issuperset(given):  # What solvers return for every frame.
+            return value.copy()
+    given = np.array(value, object).tolist()
     given = given if isinstance(given, list) else [given] * chains
     bits = [IDEAL if isinstance(b, str) and b.lower() == "ideal" else b for b in given]
     if len(bits) != chains or not all(not isinstance(b, list) and b in _ALLOWED_BITS for b in bits):

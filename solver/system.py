@@ -1,7 +1,7 @@
 """What a solver is asked for."""
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -34,8 +34,7 @@ class _Checked(Settings):
     sampling: Annotated[Real, Field(ge=1)]
 
 
-@dataclass(frozen=True)
-class End:
+class End(NamedTuple):
     """The transmitter or the receiver of a `System`, for code that treats both alike."""
 
     name: Literal["tx", "rx"]

@@ -68,17 +68,17 @@ def _pursue(end: End, atoms: Matrix, target: Matrix, weighting: Matrix | None = 
     def fit(analog: Matrix) -> tuple[Matrix, Matrix]:
         beams = analog if weighting is None else weighting @ analog
         baseband = np.linalg.lstsq(beams, target)[0] if target.ndim == 2 else np.linalg.pinv(beams, 1e-12) @ target
-        return baseband, target - beams @ baseband
+        return np.asarray(baseband, complex), target - beams @ baseband
 
     wired = end.connections
     if end.architecture == "digital":
-        return Beamformer(wired + 0j, fit(wired + 0j)[0])
+        return Beamformer(identity := wired.astype(complex), fit(identity)[0])
     chosen: list[int] = []
     residual = target
     for chain in range(end.chains):
         columns = side_by_side(residual if weighting is None else hermitian(weighting) @ residual)
         if columns.shape[1] > len(columns):  # The same sums of squares, from fewer columns.
-            columns = np.linalg.qr(columns.T, mode="r").T
+            columns = np.asarray(np.linalg.qr(columns.T, mode="r")).T
         match = np.sum(abs(hermitian(columns * wired[:, chain, None]) @ atoms) ** 2, axis=0)
         match[chosen if wired.all() else []] = -1
         chosen.append(int(np.argmax(match)))

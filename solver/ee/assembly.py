@@ -38,7 +38,7 @@ def assemble(problem: Problem, best: Candidate) -> Design:
         info={"rate": best.rate, "aligned": best.family.aligned},
         tx_architecture=system.tx_architecture,
         rx_architecture=system.rx_architecture,
-        modulation=names if AUTO in problem.orders else None,
+        modulation=names if best.family.matched or AUTO in problem.orders else None,
         matched_dacs=best.family.matched,
     )
 

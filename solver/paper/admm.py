@@ -5,11 +5,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from beambits.core.architectures import Architecture
 from beambits.core.arrays import Matrix, Reals
 from beambits.core.errors import InputError
 from beambits.core.matrices import mean_outer
 from beambits.core.parameters import Positive, resolution
-from beambits.core.phases import snap
+from beambits.core.quantizers import IDEAL
+from beambits.solver.analog import nearest_analog
 from beambits.solver.design import Design, Resolutions, System
 from beambits.solver.options import FixedBits, Iterations, Resolution, Seed, Tolerance
 from beambits.solver.paper.factorize import Converters, Schedule, fit_mixer, random_start, repaired
@@ -32,7 +34,7 @@ class Factors(NamedTuple):
     bits: Resolutions
     nmse: Reals
     """‖target − analog·Δ·baseband‖² / ‖target‖² after each iteration."""
-    architecture: str = "fully-connected"
+    architecture: Architecture = "fully-connected"
 
 
 def admm(
@@ -149,12 +151,11 @@ def assemble(tx: Factors, rx: Factors, **info: float) -> Design:
 def _factor(end: End, target: Matrix, converters: Converters, schedule: Schedule, seed: int) -> Factors:
     columns = target if target.ndim == 2 else _equivalent(target)
     analog, mixer, _ = random_start(columns, end.chains, seed)
-    partial = end.shifters < analog.size
-    if partial:
-        analog = (analog if end.shifters else 1 + 0j) * end.connections
+    if end.architecture in ("sub-connected", "digital"):
+        analog = nearest_analog(end, analog)
     analog, exact, nmse = repaired(columns, analog, mixer, converters, schedule, end.shifters)
-    analog = snap(analog, end.phase_bits) * end.connections if partial else snap(analog, end.phase_bits)
-    bits = np.rint(exact)
+    analog = nearest_analog(end, analog) if end.phase_bits else analog
+    bits = exact if converters.max_bits == IDEAL else np.rint(exact).astype(np.int64)
     mixer = fit_mixer(analog, target, converters.noise / PAPER_CONSTANT * paper_rho(bits))
     return Factors(analog, mixer / paper_gain(bits), bits, nmse, end.architecture)
 

@@ -31,13 +31,16 @@ def brute_force(h: Matrix, system: System, *, min_bits: Resolution = 1, max_bits
             "Narrow min_bits and max_bits, or use the solver ee"
         )
     base, rho = admm(h, system, min_bits=min_bits, max_bits=max_bits), paper_rho(choices)
-    dac_watts, adc_watts = (np.array([system.power.converter(side, b) for b in choices]) for side in ("tx", "rx"))
+    dac_watts, adc_watts = (
+        np.array([system.power.converter(side, b) for b in choices.tolist()]) for side in ("tx", "rx")
+    )
     watts = system.power.total(base.with_arrays(dac_bits=0 * base.dac_bits, adc_bits=0 * base.adc_bits))
 
     tx_mixer = paper_gain(base.dac_bits) * base.f_bb
     beams = h @ base.f_rf
-    seen = beams @ tx_mixer / max(np.linalg.norm(base.f_rf @ tx_mixer), 1e-300)
-    signal, noise = seen @ seen.conj().T, system.noise * np.eye(len(h), dtype=complex)
+    seen = beams @ tx_mixer / max(float(np.linalg.norm(base.f_rf @ tx_mixer)), 1e-300)
+    signal: Matrix = seen @ seen.conj().T
+    noise: Matrix = np.eye(len(h), dtype=complex) * system.noise
     dac = _search(signal, noise, beams, rho * (1 - rho), watts, dac_watts)
 
     rx_mixer = paper_gain(base.adc_bits) * base.w_bb

@@ -116,5 +116,5 @@ def paper_gain(bits: ArrayLike) -> Reals:
 def to_paper_scale(f_rf: Matrix, f_bb: Matrix, dac_bits: ArrayLike) -> Matrix:
     """F_BB scaled to tr(F·Fᴴ) = Ns, on average over any carriers, so that the paper's equations apply to it."""
     precoder = f_rf @ (paper_gain(dac_bits) * f_bb)
-    columns = f_bb.size // len(f_rf.T)
-    return f_bb * math.sqrt(columns / max(np.vdot(precoder, precoder).real, 1e-300))
+    columns, power = precoder.size // len(f_rf), float(np.vdot(precoder, precoder).real)
+    return f_bb * math.sqrt(columns / max(power, 1e-300))

@@ -49,7 +49,9 @@ def rated(search: Search, candidate: Candidate) -> Rated:
     # Any basis of the matched filters' span keeps the rate, and an orthonormal one is the best conditioned.
     square = candidate.size.rx == candidate.size.streams
     filters = matched / (1 - problem.rx.mse[candidate.adc])[:, None]
-    w_bb = np.broadcast_to(np.eye(candidate.size.rx), filters.shape) if square else np.linalg.qr(filters)[0]
+    w_bb = (
+        np.broadcast_to(np.eye(candidate.size.rx, dtype=complex), filters.shape) if square else np.linalg.qr(filters)[0]
+    )
     watts = search.watts(candidate)
     return Rated(candidate, f_bb, w_bb, max(rate, 0.0), watts, score(problem.goal, max(rate, 0.0), watts))
 
@@ -60,7 +62,7 @@ def assemble(search: Search, best: Rated) -> Design:
     streams = np.array(problem.streams[: best.candidate.size.streams])
 
     def end(hardware: Hardware, beams: Matrix, baseband: Matrix, bits: Reals) -> tuple[Matrix, Matrix, Reals]:
-        live, analog = places(hardware, beams), hardware.end.connections + 0j
+        live, analog = places(hardware, beams), hardware.end.connections.astype(complex)
         whole = np.zeros((len(baseband), hardware.chains, system.streams), complex)
         all_bits = np.full(hardware.chains, float(hardware.idle_bits))
         analog[:, live], whole[:, live[:, None], streams], all_bits[live] = beams, baseband, bits

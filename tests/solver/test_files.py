@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from beambits import InputError, System, solve
+from beambits import Design, InputError, System, solve
 from beambits.blocks import Dac
 from beambits.solver import export_designs, load_designs, save_designs
 from beambits.solver.design import ARRAYS
@@ -91,3 +91,19 @@ def test_a_bench_built_from_the_export_alone_reproduces_the_link(gaussian, tmp_p
             int(row["value"]) for row in csv.DictReader(file) if (row["end"], row["field"]) == ("tx", "phase_words")
         ]
     assert words == tx["phase_words"].ravel().tolist()
+
+
+@pytest.mark.parametrize(("name", "order", "bits"), [("64qam", 6, 3), ("64qam", 6, 2), ("bpsk", 1, 1)])
+def test_matched_dacs_are_exported_with_the_step_of_their_constellation(name, order, bits, rng, tmp_path):
+    rails = np.arange(-7, 8, 2) / 42**0.5
+    x = (rails[:, None] + 1j * rails).ravel() if order == 6 else np.array([-1, 1])
+    f_rf, f_bb = np.exp(2j * np.pi * rng.random((4, 2))), np.array([[0.7], [2j]]) * (1 if order == 6 else 1 + 1j)
+    design = Design(f_rf, f_bb, bits, [[1]], [[1]], 4, modulation=(name,), matched_dacs=True)
+    export_designs(tmp_path / "matched.json", np.ones((1, 1, 4)), [design], snr_db=5, phase_bits=16)
+    tx = json.loads((tmp_path / "matched.json").read_text())["frames"][0]["tx"]
+    step, u = np.array(tx["step"])[:, None], f_bb * x
+    sent = (np.clip(np.floor(u.view(float) / step), tx["min_code"][0], tx["max_code"][0]) + 0.5) * step
+    assert np.allclose(sent.view(complex), u) == (2 * bits >= order)
+    assert np.linalg.norm(tx["output_gain"] * f_rf @ sent.view(complex)) ** 2 / len(x) == pytest.approx(1, rel=1e-3)
+    with pytest.raises(InputError, match="its constellation in modulation"):
+        export_designs(tmp_path / "matched.json", np.ones((1, 1, 4)), [replace(design, modulation=None)], snr_db=5)
