@@ -55,12 +55,14 @@ def describe(graph: Defined, folder: Path | None = None, *, as_given: bool = Fal
                 if takes_path(fields[k].annotation)
             }
         blocks[name] = {"type": block.type, **plain(values, f"block {name!r}")}
-    data = {
+    data: dict[str, Any] = {
         "format": FORMAT,
         "made_with": versions() | ({"plugins": ", ".join(Path(name).name for name in loaded)} if loaded else {}),
         **settings.model_dump(exclude_none=True),
         "blocks": blocks,
     }
+    if settings.frame.length is None:  # Left out, it would be read back as 4096 whatever the carriers.
+        data["frame"] = {"length": None if as_given else graph.definition.checked().length, **data["frame"]}
     data["connections"] = [" -> ".join(chain).replace("$", "$$") for chain in graph.definition.chains]
     if training and (stage := graph.definition.checked().training):
         section = training.model_dump(exclude_none=True, exclude=None if stage.preamble else {"pilots"})

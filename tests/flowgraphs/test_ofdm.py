@@ -67,6 +67,11 @@ def test_changing_the_carriers_alone_gives_a_working_link(carriers):
     assert not frame.notes and not any("carrier" in name for name in result.columns())
 
 
+def test_a_saved_graph_keeps_the_frame_length_that_its_carriers_gave_it(tmp_path):
+    link(carriers=200).save(tmp_path / "saved.yaml")
+    assert "length: 12800" in (tmp_path / "saved.yaml").read_text()
+
+
 def test_a_frame_of_too_few_symbols_says_how_many_it_needs():
     frame = link(**SMALL, frame_length=70).run(1).last
     assert frame.samples == 96 and np.isnan(frame.rate) and "frame.length of 128" in frame.notes[0]
