@@ -1,7 +1,7 @@
 # What pilots cost against perfect channel knowledge, for each estimator and a short sweep.
 format: 1
 flowgraph: link
-set: {oscillators: free}
+variables: {oscillators: free}
 
 solvers:
   perfect: {solver: ee}
