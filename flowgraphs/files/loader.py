@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from beambits.core.errors import InputError, unknown
+from beambits.core.files import same_file
 from beambits.core.validation import brief
 from beambits.flowgraphs.files.document import BUNDLED_MARK, Document, read_yaml
 from beambits.flowgraphs.files.plugins import block_type, load_installed
@@ -87,6 +88,9 @@ def build(
                 graph.definition.splice(name, after)
             except InputError as error:
                 raise error.under("blocks", name, label=f"block {name!r}") from None
+        for name, block in graph.blocks.items():
+            if block.writes_files and any(same_file(path, Path(document.source)) for path in block.files_used()):
+                raise InputError(f"{name!r} would overwrite the flowgraph's own file", ("blocks", name, "path"))
     graph.check()
     return graph
 

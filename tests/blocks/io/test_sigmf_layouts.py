@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from beambits import BeambitsWarning, Flowgraph, InputError, blocks
+from beambits import BeambitsWarning, Flowgraph, InputError, blocks, load
 from beambits.blocks.io import FileChannel, FileSink, SigmfSource
 
 CASES = Path(__file__).parent / "cases"
@@ -161,3 +161,11 @@ def test_the_outputs_of_a_run_spare_its_inputs(cli, tmp_path):
         (tmp_path / "g.yaml").write_text(f"blocks: {{{blocks_}, c: {{type: null_sink}}}}\nconnections: [a -> b -> c]")
         assert "--out would replace" in cli("run", "g.yaml", "--out", ".", status=2).stderr
     assert (tmp_path / "frames.csv").read_text() == "1+1i,2\n"
+
+
+def test_a_sink_spares_the_flowgraphs_own_file(tmp_path):
+    (path := tmp_path / "g.yaml").write_text(
+        "blocks: {a: {type: symbol_source}, b: {type: file_sink, path: g.yaml, overwrite: true}}\nconnections: [a -> b]"
+    )
+    with pytest.raises(InputError, match="flowgraph's own file"):
+        load(path)
