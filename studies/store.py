@@ -5,7 +5,7 @@ import json
 import re
 import warnings
 from bisect import bisect_right, insort
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beambits.core.errors import InputError
-from beambits.core.files import replacing
+from beambits.core.files import replacing, same_file
 from beambits.flowgraphs.files.document import dump_yaml, read_yaml
 from beambits.studies.jobs import Job, Records
 
@@ -39,6 +39,13 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def spare_inputs(folder: Path, inputs: Iterable[Path]) -> None:
+    """A channel file may well be called results.mat, as the study's own table is."""
+    for path in inputs:
+        if any(same_file(path, folder / name) for name in ("results.csv", "results.mat")):
+            raise InputError(f"the study's results would replace {path}, which it reads; choose another folder")
 
 
 def different(folder: Path, reason: str = "") -> InputError:

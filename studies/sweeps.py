@@ -101,6 +101,8 @@ def run_studies(
         raise InputError("workers counts local processes: 1 or more, and not together with a scheduler")
     with _each_notice_once():
         plans = [_Planned(study, folder, _plan(study)) for study, folder in studies]
+    for planned in plans:
+        store.spare_inputs(planned.folder, {path for job in planned.valid for path in job.files})
     with store.locked(root):
         batches = store.Batches(root)
         states = [examine(p.study, p.identity, p.points, p.folder, batches) for p in plans]

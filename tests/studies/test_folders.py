@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 from beambits import BeambitsWarning, Block, InputError, load, sweep
 from beambits.core.measurements import Measurement
@@ -135,6 +135,35 @@ def test_every_file_that_a_block_reads_travels_and_counts(tmp_path):
     luggage, here = jobs.pack([job]), jobs.run_batch(job, 0, 3)
     shutil.rmtree(home.parent)
     assert jobs.run_batch(job, 0, 3, luggage)["rate"].tolist() == here["rate"].tolist()
+
+
+def test_a_recordings_dataset_travels_and_counts(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    described = {"global": {"core:datatype": "cf32_le", "core:dataset": "capture.bin"}}
+    (home / "air.sigmf-meta").write_text(json.dumps(described))
+    blocks = {"air": {"type": "sigmf_source", "path": "air"}, "adc": {"type": "adc", "bits": 4, "full_scale": 2}}
+    blocks["end"] = {"type": "null_sink"}
+    (home / "g.yaml").write_text(
+        json.dumps({"frame": {"length": 4}, "blocks": blocks, "connections": ["air -> adc -> end"]})
+    )
+    study, planned = Study({"flowgraph": str(home / "g.yaml"), "plots": []}), []
+    for level in (1, 3):
+        np.full(8, level, np.complex64).tofile(home / "capture.bin")
+        planned.append(jobs.plan(study, study.points[0]))
+    assert planned[0].key != planned[1].key
+    luggage = jobs.pack(planned[1:])
+    shutil.rmtree(home)
+    records = jobs.run_batch(planned[1], 0, 2, luggage)
+    (clipped,) = (name for name in records.dtype.names if name.startswith("adc.clipped"))
+    assert len(records) == 2 and records[clipped].all()
+
+
+def test_a_study_does_not_replace_a_file_that_it_reads(tmp_path):
+    savemat(path := tmp_path / "results.mat", {"h": 1j})
+    channel = {"type": "file_channel", "path": str(path), "after": "source"}
+    with pytest.raises(InputError, match=r"would replace .*results\.mat"):
+        sweep(AWGN | {"variables": {"blocks.channel": channel}}, tmp_path, workers=1)
+    assert loadmat(path)["h"] == 1j
 
 
 def test_a_sweep_counts_outages(tmp_path):
