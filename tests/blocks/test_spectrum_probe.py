@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+import yaml
 from scipy.signal import welch
 
 import beambits
 from beambits.blocks import Dac, SpectrumProbe, VectorSource
 from beambits.core.errors import InputError
+from beambits.plots import plot_spectrum
+from beambits.studies.study import BUNDLED
 
 
 def measured(signal, **options):
@@ -88,3 +91,23 @@ def test_with_ofdm_the_channel_is_the_used_carriers_and_the_picture_shows_it():
     (axes,) = (axes for axes in result.plot().axes if "ACLR" in axes.get_title())
     assert f"ACLR {found['spectrum.aclr_db'].value:.1f} dB" in axes.get_title()
     assert axes.get_xlabel() == "Frequency (MHz)"
+
+
+def test_spectra_are_drawn_over_each_other_against_their_own_channels(gaussian):
+    probes = {label: SpectrumProbe(bandwidth=0.2) for label in ("_weak", "strong at $1")}
+    with pytest.raises(InputError, match="has seen a signal"):
+        plot_spectrum(probes)
+    for scale, probe in zip((1e-3, 50), probes.values(), strict=True):
+        probe(scale * gaussian(20_000))
+    (axes,) = plot_spectrum(probes).axes
+    assert [abs(np.mean(line.get_ydata())) < 0.3 for line in axes.lines] == [True, True]
+    assert len(axes.get_legend().get_texts()) == 2
+    assert axes.get_xlabel() == "Frequency (symbol rates)"
+
+
+def test_the_bundled_study_meets_the_rule_for_white_quantization_noise(tmp_path):
+    study = yaml.safe_load((BUNDLED / "aclr.yaml").read_text("utf-8"))
+    study |= {"grid": {"bits": [4]}, "stop": {"frames": 4}, "plots": []}
+    rho = 0.01154  # Max's table. Of the noise, a quarter falls into each channel.
+    aclr = beambits.sweep(study, out=tmp_path, workers=1)["spectrum.aclr_db"][0]
+    assert aclr == pytest.approx(10 * np.log10(4 * (1 - rho) / rho), abs=0.5)
