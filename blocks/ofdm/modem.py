@@ -22,42 +22,47 @@ MAX_POINTS = 1 << 15
 """The longest FFT, oversampling included."""
 
 CarrierCount = Annotated[Whole, Field(ge=1, le=MAX_POINTS)]
-_GRID = ("carriers", "used_carriers", "dc_null", "prefix", "oversampling")
+Oversampling = Annotated[Whole, Field(ge=1, le=64)]
+_USUAL_SIZE = 64
 
 
 class _Modem(Block):
-    carriers: CarrierCount = param(64, "Points of the FFT at the symbol rate")
+    """Each of the two blocks declares `carriers` and `oversampling` again, with its own default."""
+
+    carriers: CarrierCount | None = None
     used_carriers: CarrierCount | None = param(None, "Those in the middle that hold data; all if not given")
     dc_null: bool | None = param(None, "Leave the centre carrier empty; by default whenever some are unused")
     prefix: Whole | None = param(
         None, "Samples of cyclic prefix at the symbol rate; by default a quarter of the carriers, or 16 if more", ge=0
     )
-    oversampling: Whole = param(1, "The FFT and the prefix are this many times as long", ge=1, le=64)
+    oversampling: Oversampling | None = None
 
     independent_frames = True
 
     def check_parameters(self) -> None:
-        for name in ("used_carriers", "prefix"):
-            if (getattr(self, name) or 0) > self.carriers:
-                raise InputError(f"{name} ({getattr(self, name)}) cannot exceed carriers ({self.carriers})", (name,))
-        if self.dc_null and self.carriers == (self.used_carriers or 1):
-            raise InputError(f"dc_null needs fewer used_carriers than the {self.carriers} carriers", ("dc_null",))
-        if self.carriers * self.oversampling > MAX_POINTS:
-            raise InputError(f"carriers × oversampling should be at most {MAX_POINTS}", ("oversampling",))
+        if self.carriers:
+            self._modulated(Stream(1))
 
     def _modulated(self, stream: Stream) -> Stream:
         """The signal that these parameters make of a stream of symbols, apart from its delay and its sample rate."""
-        size = self.carriers
+        size, factor = self.carriers or _USUAL_SIZE, self.oversampling or 1
         count = self.used_carriers or size - bool(self.dc_null)
+        prefix = min(max(size // 4, 16), size) if self.prefix is None else self.prefix
+        for name, value in (("used_carriers", count), ("prefix", prefix)):
+            if value > size:
+                raise InputError(f"{name} ({value}) cannot exceed carriers ({size})", (name,))
+        if self.dc_null and count in (0, size):
+            raise InputError(f"dc_null needs fewer used_carriers than the {size} carriers", ("dc_null",))
+        if size * factor > MAX_POINTS:
+            raise InputError(f"carriers × oversampling should be at most {MAX_POINTS}", ("oversampling",))
         if count < size if self.dc_null is None else self.dc_null:
             used = (*range(-((count + 1) // 2), 0), *range(1, count // 2 + 1))
         else:
             used = tuple(range(-(count // 2), (count + 1) // 2))
-        prefix = min(max(size // 4, 16), size) if self.prefix is None else self.prefix
         return replace(
             stream,
-            rate=stream.rate * Fraction((size + prefix) * self.oversampling, count),
-            oversampling=Fraction(size * self.oversampling, count),
+            rate=stream.rate * Fraction((size + prefix) * factor, count),
+            oversampling=Fraction(size * factor, count),
             carriers=Carriers(size, used, prefix),
         )
 
@@ -80,6 +85,8 @@ class OfdmModulator(_Modem, type="ofdm_modulator"):
     array([ 0.-1.j,  1.+0.j,  0.+1.j, -1.+0.j,  0.-1.j], dtype=complex64)
     """
 
+    carriers: CarrierCount = param(_USUAL_SIZE, "Points of the FFT at the symbol rate")
+    oversampling: Oversampling = param(1, "The FFT and the prefix are this many times as long")
     bandwidth: Hertz = param(100e6, "`carriers` × their spacing, which is the sample rate without oversampling", gt=0)
 
     def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
@@ -111,6 +118,8 @@ class OfdmDemodulator(_Modem, type="ofdm_demodulator"):
     array([0., 0., 0., 2.], dtype=float32)
     """
 
+    carriers: CarrierCount | None = param(None, "Points of the FFT at the symbol rate; the signal's, or else 64")
+    oversampling: Oversampling | None = param(None, "As for the modulator; the signal's, or else 1")
     advance: Whole = param(
         0, "Start the FFT window this many samples early, to keep a filter's precursors in the prefix", ge=0
     )
@@ -146,15 +155,20 @@ class OfdmDemodulator(_Modem, type="ofdm_demodulator"):
 
     def _signal(self) -> Stream:
         """The input with its grid, which is the parameters' where the stream does not know it."""
-        stream, stated = self._input, self._modulated(self._input)
+        stream = self._input
         if stream.carriers is None:
-            return replace(stated, rate=stream.rate)
-        given = [name for name in _GRID if self.given_parameters.get(name) is not None]
-        if given and (stated.carriers, stated.oversampling) != (stream.carriers, stream.oversampling):
-            size, used, prefix = stream.carriers
-            raise InputError(
-                f"the signal has {size} carriers, {len(used)} of them used, and a prefix of {prefix}, which these "
-                "parameters do not describe; leave them out to follow the modulator",
-                (given[0],),
-            )
+            return replace(self._modulated(stream), rate=stream.rate)
+        size, used, prefix = stream.carriers
+        for name, found in (
+            ("carriers", size),
+            ("used_carriers", len(used)),
+            ("dc_null", 0 not in used),
+            ("prefix", prefix),
+            ("oversampling", stream.oversampling * len(used) / size),
+        ):
+            if getattr(self, name) not in (None, found):
+                raise InputError(
+                    f"{name} is {getattr(self, name)}, but the signal has {found}; leave it out to follow the modulator",
+                    (name,),
+                )
         return stream

@@ -68,8 +68,9 @@ def test_changing_the_carriers_alone_gives_a_working_link(carriers):
 
 
 def test_a_saved_graph_keeps_the_frame_length_that_its_carriers_gave_it(tmp_path):
-    link(carriers=200).save(tmp_path / "saved.yaml")
+    link(**{**SMALL, "carriers": 200}).save(tmp_path / "saved.yaml")
     assert "length: 12800" in (tmp_path / "saved.yaml").read_text()
+    assert beambits.load(tmp_path / "saved.yaml").run(1).rate == link(**{**SMALL, "carriers": 200}).run(1).rate
 
 
 def test_a_frame_of_too_few_symbols_says_how_many_it_needs():
