@@ -54,7 +54,7 @@ Workers = Annotated[int | None, Option(min=1, max=1024, help="Local processes. D
 Cluster = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Snr = Annotated[float, Option(parser=_decibels, metavar="DB", help="1 / noise variance per receive antenna, in dB.")]
 _SOLVE_SETTINGS = (
-    "A solver option; modulation, target_ber or users; tx_ or rx_ with architecture, phase_bits or "
+    "A solver option; modulation, target_ber, users or sampling; tx_ or rx_ with architecture, phase_bits or "
     "geometry; power.model or power.TERM. Repeatable."
 )
 

@@ -116,6 +116,7 @@ def draw(
     floor = axes.get_ylim()[0] if axes.get_yscale() == "log" else 0.1  # Panels may share the axis.
     numeric, names = results[x].dtype.kind in "iuf", list(dict.fromkeys(results[x]))
     curves = curves_of(results, whole, lines, order)
+    curves = _in_families(curves, x, y) if across.pooling else curves
     for curve in curves:
         if across.pooling:
             at = _trade_off(axes, curve, x, y, along, name_all=len(results) <= _NAMED_POINTS)
@@ -145,6 +146,19 @@ def draw(
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
 
 
+def _in_families(curves: list[Curve], x: str, y: str) -> list[Curve]:
+    """A lone point whose name begins with a curve's, as `digital ee` does with `digital`, takes its colour."""
+    lines = {curve.name: curve.style for curve in curves if len(curve.rows.drop_duplicates([x, y])) > 1}
+    taken = set()
+    for place, curve in enumerate(curves):
+        kin = max((name for name in lines if curve.name.startswith(f"{name} ")), key=len, default=None)
+        if kin and curve.name not in lines and kin not in taken:
+            taken.add(kin)
+            star = {"color": lines[kin]["color"], "marker": "*", "markerfacecolor": None, "markersize": 13}
+            curves[place] = curve._replace(style=curve.style | star)
+    return curves
+
+
 def _estimates(rows: pd.DataFrame, column: str) -> np.ndarray:
     """(3, rows): the value and the ends of its interval."""
     return np.array([rows.get(column + end, rows[column]).to_numpy(float) for end in ("", "_low", "_high")])
@@ -169,7 +183,7 @@ def _trade_off(axes: Axes, curve: Curve, x: str, y: str, along: str | None, name
     """One measurement against another. A curve whose points coincide is a single large marker."""
     rows = curve.rows if len(curve.rows.drop_duplicates([x, y])) > 1 else curve.rows.head(1)
     across, up = _estimates(rows, x), _estimates(rows, y)
-    style = curve.style if len(rows) > 1 else curve.style | {"linestyle": "", "markersize": 9, "zorder": 4}
+    style = curve.style if len(rows) > 1 else {"markersize": 9} | curve.style | {"linestyle": "", "zorder": 4}
     colour = style["color"]
     axes.errorbar(across[0], up[0], _reach(up), _reach(across), "none", ecolor=colour, elinewidth=0.7, alpha=0.45)
     axes.plot(across[0], up[0], label=literal(curve.name), **style)

@@ -26,7 +26,7 @@ from beambits.terminal.report import show_result
 
 _OF_SYSTEM = (
     *(f"{end}_{name}" for name in ("architecture", "phase_bits", "geometry") for end in ("tx", "rx")),
-    *("modulation", "target_ber", "users"),
+    *("modulation", "target_ber", "users", "sampling"),
 )
 """The fields of `System` that have no flag of their own."""
 
@@ -65,7 +65,7 @@ def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameRe
     if system.users:
         metrics = user_metrics(h, design, system, Emission(), True)
     else:
-        metrics = design_metrics(h, design, system.noise, system.power)
+        metrics = design_metrics(h, design, system.noise, system.power, None, system.sampling)
     if design.modulation:
         metrics["modulation"] = design.modulation
     blocks: dict[str, dict[str, object]] = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
@@ -110,7 +110,7 @@ def solve(
             tell(f"Wrote {out}")
     if result.last:
         show_result(result, None, f"{path.name} by {solver.name}")
-    if note := level.note("the rate model `paper`"):
+    if not system.users and (note := level.note("the rate model `paper`")):
         warnings.warn(note, BeambitsWarning, stacklevel=2)
     for note in result.notes():
         tell(note, "warning")

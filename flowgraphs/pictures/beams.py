@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 from beambits.core.arrays import Matrix
 from beambits.core.errors import InputError
 from beambits.core.geometry import ArrayGeometry
-from beambits.flowgraphs.pictures.style import COLOURS, DASHES, canvas
+from beambits.flowgraphs.pictures.style import COLOURS, canvas
 from beambits.solver import Design, System
 
-_RANGE_DB = 35
+_RANGE_DB, _STREAMS = 35, 6
 
 
 def array_gain(
@@ -57,15 +57,18 @@ def draw_beams(design: Design, system: System | None) -> Figure:
             axes.set_title(f"{side}: {shape} at {geometry.spacing:g} λ" + ("" if known else ", assumed"))
         entries = {line.get_label(): line for axes in drawing.axes for line in axes.lines}
         if entries:
-            drawing.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=min(len(entries), 4))
+            title = f"The first {_STREAMS} of {len(streams)} streams" if len(streams) > _STREAMS else None
+            drawing.legend(
+                entries.values(), entries.keys(), loc="outside lower center", ncols=3 * len(ends), title=title
+            )
     return drawing
 
 
 def _line(axes: Axes, beams: dict[int, Matrix], geometry: ArrayGeometry) -> None:
     angles, peak = np.linspace(-90, 90, max(721, 8 * geometry.columns + 1)), 0.0
-    for place, (stream, weights) in enumerate(list(beams.items())[: len(COLOURS)]):
+    for place, (stream, weights) in enumerate(list(beams.items())[:_STREAMS]):
         gain = 10 * np.log10(np.maximum(array_gain(weights, geometry, np.radians(angles), 0.0), 1e-12))
-        axes.plot(angles, gain, color=COLOURS[place], linestyle=DASHES[place // 5], lw=1, label=f"Stream {stream}")
+        axes.plot(angles, gain, color=COLOURS[place], lw=1, label=f"Stream {stream}")
         peak = max(peak, gain.max())
     axes.set(xlabel="Azimuth from broadside (degrees)", ylabel="Array gain (dB)", xticks=range(-90, 91, 30))
     axes.set(xlim=(-90, 90), ylim=(peak + 3 - _RANGE_DB, peak + 3))

@@ -11,6 +11,7 @@ from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.path import Path
 
 from beambits.blocks import Block
+from beambits.blocks.contract.declaring import schema
 from beambits.blocks.contract.streams import Stream
 from beambits.core.display import short
 from beambits.flowgraphs.pictures.style import COLOURS, canvas, literal
@@ -18,7 +19,7 @@ from beambits.flowgraphs.running.frames import FrameLoop
 from beambits.flowgraphs.wiring import Wiring
 
 _PER_ROW, _PARAMETERS, _LETTERS = 5, 3, 26
-_WIDTH, _HEIGHT, _GAP, _LANE = 1.42, 0.82, 0.46, 0.11  # Inches.
+_WIDTH, _HEIGHT, _GAP, _LANE = 1.5, 0.82, 0.46, 0.11  # Inches.
 _TRAINED, _PLAIN = "#FDEBD8", "#E4F0F9"
 
 Point = tuple[float, float]
@@ -96,18 +97,22 @@ def draw_graph(loop: FrameLoop) -> Figure:
 
 def _route(axes: Axes, edges: list[_Edge], gutters: list[list[int]], corners: list[Point], tops: list[float]) -> None:
     taken, outer = Counter[int](), 0
-    ends = Counter(place for edge in edges for place in edge[:2])
-    met = Counter[int]()
+    level = [corners[edge.start][1] == corners[edge.end][1] for edge in edges]
+    ends = Counter([*((e.end, True) for e in edges), *((e.start, same) for e, same in zip(edges, level, strict=True))])
+    met = Counter[tuple[int, bool]]()
 
-    def anchor(place: int) -> float:
-        met[place] += 1
-        return corners[place][0] + _WIDTH * met[place] / (ends[place] + 1) - 0.15
+    def anchor(place: int, top: bool) -> float:
+        """Along the left of a box's top and the right of its bottom, so that two rows' lines never meet."""
+        met[place, top] += 1
+        return corners[place][0] + _WIDTH * (
+            (0.02 if top else 0.7) + (0.6 if top else 0.3) * met[place, top] / (ends[place, top] + 1)
+        )
 
     for edge, used in zip(edges, gutters, strict=True):
         taken.update(used)
         lanes = [tops[gutter] - 0.13 - _LANE * taken[gutter] for gutter in used]
         top, bottom = corners[edge.start][1], corners[edge.end][1]
-        start, end = anchor(edge.start), anchor(edge.end)
+        start, end = anchor(edge.start, top == bottom), anchor(edge.end, True)
         points = [(start, top + _HEIGHT * (top != bottom)), (start, lanes[0])]
         if len(lanes) > 1:
             outer += 1
@@ -125,7 +130,11 @@ def _arrow(axes: Axes, points: list[Point], colour: str) -> None:
 def _box(axes: Axes, block: Block, corner: Point) -> None:
     fill = _TRAINED if block.handed_over else _PLAIN
     axes.add_patch(FancyBboxPatch(corner, _WIDTH, _HEIGHT, "round,pad=0,rounding_size=0.06", fc=fill, ec="0.3", lw=0.8))
-    given = [(key, value) for key, value in block.given_parameters.items() if value is not None]
+    fields = schema(type(block)).model_fields
+    usual = {
+        key for key, value in block.given_parameters.items() if isinstance(value, str) and value == fields[key].default
+    }
+    given = [(key, value) for key, value in block.given_parameters.items() if value is not None and key not in usual]
     lines = [short(f"{key}: {short(getattr(value, 'name', value))}", _LETTERS) for key, value in given]
     lines = (
         lines if len(lines) <= _PARAMETERS else [*lines[: _PARAMETERS - 1], f"and {len(lines) - _PARAMETERS + 1} more"]

@@ -1,6 +1,7 @@
 """The picture of a run: symbols, bits by chain, rates, and any curves that its blocks measured."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -36,7 +37,12 @@ def draw_run(totals: Totals, columns: Columns, last: FrameResult | None) -> Figu
     live = live_streams(last)
     streams = live if len(live) <= _STREAMS + 1 else live[:_STREAMS]
     symbols: list[Panel] = [partial(draw_symbols, frame=last, stream=n) for n in streams] if last else []
-    others = [*_bit_panels(totals, columns), *_rate_panels(totals, columns), *_curve_panels(totals)]
+    others = [
+        *_bit_panels(totals, columns),
+        *_rate_panels(totals, columns),
+        *_user_panels(totals),
+        *_curve_panels(totals),
+    ]
     # Panels flow into rows of nearly equal length, so that none has a gap.
     if len(symbols) + len(others) <= 3:
         rows = [symbols + others]
@@ -77,17 +83,19 @@ def _whole_ticks(*axes: Axis) -> None:
 def _bit_panels(totals: Totals, columns: Columns) -> Iterator[Panel]:
     converters = dict(list(bits_by_chain(totals).items())[:_CONVERTERS])
     steady = {name: chains for name, chains in converters.items() if all(len(counts) == 1 for counts in chains)}
+    used = (float(bits) for chains in converters.values() for counts in chains for bits in counts)
+    most = int(max(4, *filter(math.isfinite, used), 0))
     for name in (name for name in converters if name not in steady):
         if kept := [columns[key] for n in range(len(converters[name])) if (key := f"{name}.bits_{n}") in columns]:
             title = f"Bits of {name}{_first(totals, columns)}"
-            yield partial(_bits_by_frame, bits=np.array(kept, float), frames=columns["frame"], title=title)
+            yield partial(_bits_by_frame, bits=np.array(kept, float), frames=columns["frame"], title=title, most=most)
     if steady:
         yield partial(_steady_bits, converters=steady)
 
 
-def _bits_by_frame(axes: Axes, bits: np.ndarray, frames: np.ndarray, title: str) -> None:
+def _bits_by_frame(axes: Axes, bits: np.ndarray, frames: np.ndarray, title: str, most: int) -> None:
     ideal = bool(np.isinf(bits).any())
-    top = int(bits[np.isfinite(bits)].max(initial=8)) + ideal
+    top = most + ideal
     shades = colormaps["viridis"].resampled(top).with_extremes(under="0.92")
     extent = (frames[0] - 0.5, frames[-1] + 0.5, len(bits) - 0.5, -0.5)
     levels = np.minimum(bits, top)
@@ -117,7 +125,7 @@ def _steady_bits(axes: Axes, converters: dict[str, list[Counter[float | str]]]) 
         place += len(shown) + 0.5
     axes.set_xticks(list(ticks), ticks.values())
     axes.set(title="Bits, the same in every frame", ylabel="Bits", ylim=(0, top + 1), xlim=(-1, place - 0.5))
-    axes.set_yticks(range(0, top, 2))
+    axes.set_yticks(range(0, top + all("ideal" not in row for row in words.values()), 2))
     axes.grid(False, axis="x")
 
 
@@ -143,6 +151,20 @@ def _rate_panels(totals: Totals, columns: Columns) -> Iterator[Panel]:
     yield against_models if modelled else by_frame
 
 
+def _user_panels(totals: Totals) -> Iterator[Panel]:
+    found = [estimate for name, estimate in totals.pool.estimates().items() if re.fullmatch(r"user_rate_\d+", name)]
+
+    def by_user(axes: Axes) -> None:
+        mean, low, high = np.where(np.isfinite(found), found, np.nan).T
+        axes.bar(range(len(found)), mean, yerr=abs(np.array([low, high]) - mean), color=COLOURS[1], ecolor="0.2")
+        axes.set(title="Rate by user", xlabel="User", ylabel="Rate (bit/s/Hz)")
+        axes.grid(False, axis="x")
+        _whole_ticks(axes.xaxis)
+
+    if found:
+        yield by_user
+
+
 def _curve_panels(totals: Totals) -> Iterator[Panel]:
     curves, declared = totals.curves(), totals.pool.declared
     for name, spectrum in list(spectra_in(totals).items())[:_CURVES]:
@@ -163,11 +185,13 @@ def _curve(axes: Axes, column: Column, values: np.ndarray, across: Column | None
     with np.errstate(divide="ignore", invalid="ignore"):
         lines = 10 * np.log10(lines) if column.in_decibels else lines
     for entry, line in enumerate(lines):
-        name = f"{column.measurement.per or 'entry'} {entry}"
+        name = f"{column.measurement.per or ('entry' if column.block else 'stream')} {entry}"
         axes.plot(np.arange(len(line)) if x is None else x, line, color=COLOURS[entry], label=literal(name))
     if 1 < len(lines) <= 4:
-        axes.legend(handlelength=1)
-    axes.set(title=literal(column.label), ylabel=literal(column.unit), xlabel="Index")
+        axes.legend(handlelength=1, ncols=2, fontsize=7.5, frameon=True, edgecolor="none")
+    up = column.measurement.label + f" ({column.unit})" * bool(column.unit)
+    title = column.label + (f" by {across.measurement.label.lower()}" if across and not column.block else "")
+    axes.set(title=literal(title), ylabel=literal(up), xlabel="Index")
     if across:
         axes.set_xlabel(literal(across.measurement.label + f" ({across.unit})" * bool(across.unit)))
         if across.unit in ("Hz", "s"):

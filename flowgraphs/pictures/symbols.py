@@ -50,14 +50,18 @@ def draw_symbols(axes: Axes, frame: FrameResult, stream: int) -> None:
     sent = reference_points(modulation)
     axes.plot(sent.real, sent.imag, "+", color=COLOURS[0], markersize=8 if len(sent) <= 16 else 3.5, mew=1.1)
     with np.errstate(divide="ignore"):
-        title = f"Stream {stream}: {modulation}, SINR {10 * np.log10(max(frame.sinr[stream], 0)):.1f} dB"
-    coarse = len(points) < len(received) / 3 and len(points) != len(sent)
-    label = f"I (the samples take only {len(points)} values)" if coarse else "I"
+        sinr = 10 * np.log10(max(frame.sinr[stream], 0))
+    quality = "no distortion" if sinr == math.inf else f"SINR {sinr:.1f} dB"
+    title = f"{'User' if 'user_rate' in frame.metrics else 'Stream'} {stream}: {modulation}, {quality}"
+    values = len(np.unique(received.round(5)))
+    label = f"I (the samples take only {values} values)" if len(sent) < values < len(received) / 4 else "I"
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title, xlabel=label, ylabel="Q")
 
 
 def add_key(drawing: Figure, frame: FrameResult, streams: list[int]) -> None:
     words = f"Received in frame {frame.number}; darker and larger where there are more"
+    if len(streams) < (live := len(live_streams(frame))):
+        words = f"{len(streams)} of {live} streams. {words}"
     keys = [Line2D([], [], linestyle="", marker="o", color=COLOURS[1], label=words)]
     if any(frame.modulation[stream] != "gaussian" for stream in streams):
         keys.append(Line2D([], [], linestyle="", marker="+", markersize=8, color=COLOURS[0], label="Sent"))

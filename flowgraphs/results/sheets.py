@@ -36,6 +36,7 @@ def shown_figures(totals: Totals, found: dict[str, Estimate]) -> list[tuple[Colu
         and column.in_decibels == column.measurement.decibels
         and column.block != "training"
         and not math.isnan(estimate.value)
+        and (estimate.value or column.measurement.name != "training_samples")
     ]
     return sorted(shown, key=lambda p: math.inf if p[0].block else _ORDER.get(p[0].measurement.name, len(_ORDER)))
 
@@ -45,6 +46,8 @@ def value_and_interval(column: Column, estimate: Estimate) -> tuple[str, str]:
         return f"{estimate.value:,.0f}", "-"
     if column.measurement.pooling == "error_rate" and not estimate.value:
         return "no errors", f"below {number(estimate.high)}"
+    if estimate.low == -math.inf and math.isfinite(estimate.high):
+        return number(estimate.value), f"below {number(estimate.high)}"
     known = math.isfinite(estimate.low) and math.isfinite(estimate.high)
     return number(estimate.value), f"{number(estimate.low)} to {number(estimate.high)}" if known else "-"
 
@@ -145,8 +148,10 @@ def _remarks(totals: Totals, found: dict[str, Estimate]) -> Iterator[str]:
     counts = (counts for name, counts in totals.pool.histograms.items() if name.startswith("modulation_"))
     sent = {modulation for stream in counts for modulation in stream} - {"off"}
     if "aqnm_rate" in found and sent != {"gaussian"}:
-        less = "; QAM and PSK carry less, so the measured rate lies below them" if sent and "rate" in found else ""
-        yield f"The rate models assume Gaussian symbols{less}."
+        short = sent and "rate" in found and found["rate"].value < found["aqnm_rate"].value
+        yield "The rate models assume Gaussian symbols" + ("; QAM and PSK carry less." if short else ".")
+    if any(name.startswith("sinr_") and estimate.value == math.inf for name, estimate in found.items()):
+        yield "A mean SINR is infinite if in any frame all of that stream's symbols arrived exactly as they were sent."
     if sent == {"gaussian"}:
         yield "Gaussian symbols carry no bits; choose QAM or PSK for a BER."
     if aligned := int(totals.pool.totals.get("training.aligned", 0)):

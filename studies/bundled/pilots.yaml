@@ -3,6 +3,8 @@ format: 1
 flowgraph: link
 variables: {oscillators: free}
 
+variables: {oscillators: free}
+
 solvers:
   perfect: {solver: ee}
   least squares: {solver: ee, csi: pilots}

@@ -2,12 +2,13 @@
 format: 1
 flowgraph: link
 
+variables: {oscillators: free}
+
 grid:
   snr_db: {from: -20, to: 40, step: 10}
 
 solvers:
   ee:
-  ee unaligned: {solver: ee, align: false}
   admm with line search: {solver: admm, gamma: auto}
   admm:
   altmin 4-bit: {solver: altmin, bits: 4, water_filling: true}

@@ -47,11 +47,11 @@ def test_bits_by_chain_and_the_models_assumption(command):
 
 def test_a_blank_channel_is_one_outage_in_run_and_in_solve(command, shared):
     path = shared / "cases" / "blank.npy"
-    sizes = ("tx_antennas=8", "tx_chains=2", "rx_chains=2", "streams=2", "modulation=qpsk")
+    sizes = ("tx_antennas=8", "tx_chains=2", "rx_chains=2", "streams=2", "modulation=qpsk", "solver=uniform")
     settings = [f"--set={s}" for s in (*sizes, f"blocks.channel={{type: file_channel, path: '{path}'}}")]
     summary = json.loads(command("run", "link", *settings, "--json"))
     assert (summary["frames"], summary["outages"]) == (4, 1)
-    assert summary["evm_db"] == pytest.approx(-12, abs=2)
+    assert summary["evm_db"] == pytest.approx(-11.02, abs=0.05)  # What release 0.1.0 measures in the other three.
     assert "1 outage" in command("run", "link", *settings)
     assert "4 channels, 1 outage" in command("solve", path, *SIZES)
 
