@@ -27,6 +27,10 @@ class Rated(NamedTuple):
     rate: float
     watts: float
     score: float
+    sinr: Reals
+    """(carriers, streams), behind an LMMSE equalizer."""
+    stream_rates: Reals
+    """What each stream carries when it is decoded alone."""
 
 
 def rated(search: Search, candidate: Candidate) -> Rated:
@@ -41,11 +45,9 @@ def rated(search: Search, candidate: Candidate) -> Rated:
     loading = 1e-11 * (noise + path @ hermitian(path)).real.mean(axis=0).diagonal() + 1e-300
     matched = np.linalg.solve(noise + np.diag(loading), path)
     gain = np.eye(candidate.size.streams) + hermitian(path) @ matched
-    if problem.gaussian:
-        rate = float(np.linalg.slogdet(gain)[1].mean() / np.log(2))
-    else:
-        sinr = np.maximum(1 / np.linalg.inv(gain).diagonal(axis1=1, axis2=2).real - 1, 0)
-        rate = sum(carried(order, row, system.target_ber) for order, row in zip(problem.orders, sinr.T, strict=False))
+    sinr = np.maximum(1 / np.linalg.inv(gain).diagonal(axis1=1, axis2=2).real - 1, 0)
+    alone = np.array([carried(*stream, system.target_ber) for stream in zip(problem.orders, sinr.T, strict=False)])
+    rate = max(float(np.linalg.slogdet(gain)[1].mean() / np.log(2) if problem.gaussian else alone.sum()), 0.0)
     # Any basis of the matched filters' span keeps the rate, and an orthonormal one is the best conditioned.
     square = candidate.size.rx == candidate.size.streams
     filters = matched / (1 - problem.rx.mse[candidate.adc])[:, None]
@@ -53,7 +55,7 @@ def rated(search: Search, candidate: Candidate) -> Rated:
         np.broadcast_to(np.eye(candidate.size.rx, dtype=complex), filters.shape) if square else np.linalg.qr(filters)[0]
     )
     watts = search.watts(candidate)
-    return Rated(candidate, f_bb, w_bb, max(rate, 0.0), watts, score(problem.goal, max(rate, 0.0), watts))
+    return Rated(candidate, f_bb, w_bb, rate, watts, score(problem.goal, rate, watts), sinr, alone)
 
 
 def assemble(search: Search, best: Rated) -> Design:

@@ -55,16 +55,20 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 class Search:
     """The local search on some carriers. `problem` gives the hardware, the streams and the goal.
 
-    `scales`, where a method takes them, are those of `climb.ascend`.
+    `goal` and `curves` replace the problem's own. `scales`, where a method takes them, are those of `climb.ascend`.
     """
 
-    def __init__(self, problem: Problem, band: Band) -> None:
+    def __init__(
+        self, problem: Problem, band: Band, goal: Goal | None = None, curves: list[Reals] | None = None
+    ) -> None:
         self.problem, self.band = problem, band
         # Empty carriers act as guard carriers: they leave their power to the others, and take some distortion.
-        self.goal = problem.goal._replace(min_rate=problem.goal.min_rate / band.share)
+        goal = goal or problem.goal
+        self.goal = goal._replace(min_rate=goal.min_rate / band.share)
         noise, sampling = band.noise * band.share, problem.system.sampling / band.share
         tx, rx, system = problem.tx, problem.rx, problem.system
-        curves = [] if problem.gaussian else [rate_curve(order, system.target_ber) for order in problem.orders]
+        if curves is None:
+            curves = [] if problem.gaussian else [rate_curve(order, system.target_ber) for order in problem.orders]
         table = table_for(tx.resolutions + rx.resolutions)
         self._model = Model(band.stack, noise, sampling, table, np.reshape(curves, (-1, POINTS, 2)))
         most = max(len(tx.resolutions), len(rx.resolutions))

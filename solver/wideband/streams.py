@@ -7,15 +7,34 @@ import numpy as np
 from beambits.core.arrays import Reals
 from beambits.core.modulation import BITS, bit_error_rate, required_sinr
 from beambits.solver.ee.constellations import information
-from beambits.solver.ee.curves import SINR_MARGIN
 from beambits.solver.ee.problem import AUTO
 from beambits.solver.ee.splines import spline_through
 from beambits.solver.wideband.objective import FIRST_LOG_SINR, POINTS, SPACING
 
-_ORDERS = sorted(order for order in BITS.values() if order > 0)
+SINR_MARGIN = 1.2
+"""Calibration knows each carrier's SINR from few symbols and keeps a margin, so a design must clear that too."""
+
+ORDERS = sorted(order for order in BITS.values() if order > 0)
 _LOG_SINR = FIRST_LOG_SINR + SPACING * np.arange(POINTS)
 _BER_GRID = np.linspace(-5, 12, 171)
 """ln SINR"""
+
+
+def needed_sinr(order: int, target_ber: float) -> float:
+    """The SINR at which calibration accepts a constellation. A stream without one needs none."""
+    return SINR_MARGIN * required_sinr(order, target_ber) if order else 0.0
+
+
+def ramp_share(headroom: float) -> float:
+    """The share of its bits that `ramp_curve` grants a stream at this multiple of the SINR that it needs."""
+    return float((1 + headroom**-4.0) ** -0.125)
+
+
+@cache
+def ramp_curve(order: int, target_ber: float) -> Reals:
+    """A row of `Model.curves` that pulls every carrier up to a constellation's SINR, and gains little beyond it."""
+    headrooms = np.exp(_LOG_SINR) / needed_sinr(order, target_ber)
+    return spline_through(np.log([order * ramp_share(headroom) for headroom in headrooms]))
 
 
 @cache
@@ -25,8 +44,8 @@ def rate_curve(order: int, target_ber: float) -> Reals:
     if order != AUTO:
         return spline_through(np.log(information(order, sinr)[0]))
     # log₂(1 + SINR/Γ), with the gap Γ of QPSK, bent over at the largest constellation.
-    bits = np.log1p(3 * sinr / (SINR_MARGIN * required_sinr(2, target_ber))) / np.log(2)
-    return spline_through(np.log(bits) - np.log1p((bits / _ORDERS[-1]) ** 16) / 16)
+    bits = np.log1p(3 * sinr / needed_sinr(2, target_ber)) / np.log(2)
+    return spline_through(np.log(bits) - np.log1p((bits / ORDERS[-1]) ** 16) / 16)
 
 
 def carried(order: int, sinr: Reals, target_ber: float) -> float:
@@ -36,7 +55,7 @@ def carried(order: int, sinr: Reals, target_ber: float) -> float:
     """
     if order == AUTO:
         log_sinr = np.log(np.maximum(sinr, 1e-300) / SINR_MARGIN)
-        rates = {each: np.exp(np.interp(log_sinr, _BER_GRID, _log_ber(each))).mean() for each in _ORDERS}
+        rates = {each: np.exp(np.interp(log_sinr, _BER_GRID, _log_ber(each))).mean() for each in ORDERS}
         order = max([0, *(each for each, ber in rates.items() if ber <= target_ber)])
     return float(information(order, sinr)[0].mean()) if order else 0.0
 

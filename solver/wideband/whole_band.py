@@ -20,6 +20,7 @@ from beambits.solver.ee.sizes import neighbours
 from beambits.solver.ee.starts import likely_size
 from beambits.solver.wideband.assembly import Rated, assemble, rated
 from beambits.solver.wideband.band import Band
+from beambits.solver.wideband.orders import with_constellations
 from beambits.solver.wideband.search import FINE, ROUGH, Candidate, Search, best_of
 
 _FOR_SIZES, _FOR_LIMITS, _FOR_PHASES = 16, 64, 256
@@ -138,17 +139,20 @@ def _finish(fine: Search, whole: Search, candidate: Candidate) -> Iterator[Rated
     candidate = fine.settle(fine.adopt(candidate), FINE)
     if problem.tx.phase_bits or problem.rx.phase_bits:
         candidate = fine.on_grids(candidate)
-    held = 0 * fine.scales(candidate)
+    scales = fine.scales(candidate, hold_grids=True)
     if len(whole.band) > len(fine.band):
-        candidate = whole.settle(whole.adopt(candidate), FINE, held)
+        scales = 0 * scales
+        candidate = whole.settle(whole.adopt(candidate), FINE, scales)
     yield (result := rated(whole, candidate))
-    # The climb takes the distortion for white, and sees a smooth curve in place of the steps of `auto`.
+    if AUTO in problem.orders[: candidate.size.streams]:
+        yield from with_constellations(whole, result, scales)
+        return
+    # The climb takes the distortion for white. Where that is wrong, other bits may be better.
     if abs(result.rate - candidate.rate) > 0.01 * candidate.rate:
-        yield from (rated(whole, whole.ascend(other, ROUGH, held)) for other in whole.trade_offs(candidate))
-    for _ in range(4):  # Where that flatters the rate, it must aim above the floor.
+        yield from (rated(whole, whole.ascend(other, ROUGH, scales)) for other in whole.trade_offs(candidate))
+    for _ in range(4):  # Where it flatters the rate, the climb must aim above the floor.
         if not 0 < result.rate < problem.goal.min_rate or candidate.score < INFEASIBLE:
             break
-        aiming = Search(problem, whole.band)
-        aiming.goal = problem.goal._replace(min_rate=1.001 * problem.goal.min_rate * candidate.rate / result.rate)
-        candidate = aiming.settle(candidate, FINE, held)
+        higher = problem.goal._replace(min_rate=1.001 * problem.goal.min_rate * candidate.rate / result.rate)
+        candidate = Search(problem, whole.band, higher).settle(candidate, FINE, scales)
         yield (result := rated(whole, candidate))

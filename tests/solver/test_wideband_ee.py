@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from beambits import System, solve
+from beambits import System, load, solve
 from beambits.core.architectures import ARCHITECTURES
 from beambits.core.modulation import bit_error_rate
 from beambits.solver import Solver, predict_rates, water_fill
@@ -12,7 +12,7 @@ from beambits.solver.design import ARRAYS
 from beambits.solver.rates.distortion import table_for
 from beambits.solver.wideband.objective import POINTS, Chains, Model, evaluate
 from beambits.solver.wideband.stacks import to_stack
-from beambits.solver.wideband.streams import rate_curve
+from beambits.solver.wideband.streams import SINR_MARGIN, rate_curve
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*assumes a channel of unit mean power")
 
@@ -161,7 +161,20 @@ def test_under_auto_its_rate_is_that_of_the_largest_constellations_that_meet_the
     h, system = band(), replace(SYSTEM, modulation="auto", target_ber=1e-4)
     design = solve(h, system, dac_bits="ideal", adc_bits="ideal")
     orders = [
-        max(order for order in (1, 2, 3, 4, 6, 8) if np.mean([bit_error_rate(order, s / 1.07) for s in row]) <= 1e-4)
+        max(
+            order
+            for order in (1, 2, 3, 4, 6, 8)
+            if np.mean([bit_error_rate(order, s / SINR_MARGIN) for s in row]) <= 1e-4
+        )
         for row in stream_sinrs(h, design, 5).T[design.used_streams]
     ]
     assert design.info["rate"] == pytest.approx(sum(orders), rel=0.002)
+
+
+def test_under_auto_the_link_carries_what_it_promises_and_beats_a_design_for_gaussian_symbols():
+    graph = load("ofdm", {"modulation": "auto", "tx_antennas": 12, "rx_antennas": 5, "rx_chains": 3, "streams": 2})
+    frames = [graph.step() for _ in range(2)]
+    rival = load("ofdm", {**graph.variables, "solver": "covariance"}).run(2)
+    for frame in frames:
+        assert frame.metrics["rate"] == pytest.approx(frame.design.info["rate"], abs=0.1)
+    assert np.mean([frame.metrics["energy_efficiency"] for frame in frames]) > 1.1 * rival.energy_efficiency
