@@ -37,6 +37,8 @@ _AXES = {
     "oversampling": Heading("Oversampling"),
     "bandwidth": Heading("Bandwidth", "Hz"),
     "delay_spread": Heading("Delay spread", "s"),
+    "backoff_db": Heading("Back-off", "dB"),
+    "linewidth_hz": Heading("Line width", "Hz"),
     "gamma_tx": Heading("Transmit power weight γT"),
     "gamma_rx": Heading("Receive power weight γR"),
     "iterations": Heading("ADMM iterations"),
@@ -49,7 +51,8 @@ def axis_heading(column: str) -> Heading:
         unit = BY_SUFFIX.get(key[key.rfind("_") :])
         return Heading(column, unit.base if unit else "")
     name, unit_name, _ = _AXES[key]
-    return Heading(name if block.partition(".")[0] in ("", "training", "solver") else f"{name}, {block}", unit_name)
+    of_link = block.partition(".")[0] in ("", "training", "solver")
+    return Heading(name if of_link else f"{name}, {block.removeprefix('blocks.')}", unit_name)
 
 
 def measurement_heading(column: str, declared: Declarations) -> Heading:

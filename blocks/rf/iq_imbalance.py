@@ -58,6 +58,9 @@ class IqImbalance(Block, type="iq_imbalance"):
     def can_learn(self) -> bool:
         return self.dc_db is not None
 
+    def has_learned(self) -> bool:
+        return super().has_learned() and bool(self._amplitudes.any())
+
     def learn_from(self, burst: Burst) -> None:
         self._amplitudes = np.sqrt(burst.powers)
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.burst import Burst
+from beambits.blocks.contract.roles import LinkPlan, Role
 from beambits.blocks.contract.streams import Stream
 from beambits.blocks.contract.timing import payload_within
 from beambits.blocks.rf.kernels import phase_rows, rotate
@@ -21,7 +21,7 @@ _STEADY = 8
 _LEAST_NOISE = 1e-9
 
 
-class PhaseTracker(Block, type="phase_tracker"):
+class PhaseTracker(Role, type="phase_tracker"):
     """Follows the carrier's phase from pilots, and takes it out. It belongs behind the equalizer.
 
     One symbol in `spacing` is a pilot on every stream, and `reference` is read there and nowhere else. With one
@@ -41,7 +41,9 @@ class PhaseTracker(Block, type="phase_tracker"):
     """
 
     spacing: Whole = param(16, "Symbols, or with OFDM carriers, from one pilot to the next", ge=2, le=1 << 16)
-    shared: bool = param(True, "All streams have one phase; otherwise each is tracked from its own pilots")
+    shared: bool | None = param(
+        None, "All streams have one phase, as by default; if not, or in a downlink, each is tracked from its own pilots"
+    )
 
     inputs = ("in", "reference")
     independent_frames = True
@@ -51,6 +53,15 @@ class PhaseTracker(Block, type="phase_tracker"):
     _weights: Reals | None = None
     """Gain / noise variance, (streams, carriers)."""
     _symbols = 0
+    _separate_users = False
+
+    def join_link(self, plan: LinkPlan) -> None:
+        self._separate_users = plan.users == "downlink"
+        if self._separate_users and self.shared:
+            raise InputError("the users of a downlink cannot pool their pilots, so shared cannot be true", ("shared",))
+
+    def _together(self) -> bool:
+        return not self._separate_users if self.shared is None else self.shared
 
     def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
         received, sent = inputs
@@ -93,7 +104,7 @@ class PhaseTracker(Block, type="phase_tracker"):
         products, energy = y * s.conj(), np.mean(abs(s) ** 2, over, keepdims=True)
         weights = np.ones_like(energy)
         for _ in range(2):
-            sums = np.sum(weights * products, (0, 2) if self.shared else 2, keepdims=True)
+            sums = np.sum(weights * products, (0, 2) if self._together() else 2, keepdims=True)
             turn = np.exp(-1j * np.angle(sums))
             gain = np.mean((products * turn).real, over, keepdims=True) / np.maximum(energy, 1e-30)
             noise = np.mean(abs(y * turn - gain * s) ** 2, over, keepdims=True)
@@ -105,7 +116,7 @@ class PhaseTracker(Block, type="phase_tracker"):
 
     def start(self) -> None:
         streams = self.input_streams[0].channels
-        self._banks = [new_bank() for _ in range(1 if self.shared else streams)]
+        self._banks = [new_bank() for _ in range(1 if self._together() else streams)]
         self._held = np.zeros((2, streams, self.output_delay()), np.float32)
         self._latest = np.zeros((len(Estimates.__match_args__), len(self._banks), 1))
         self._symbols = 0
@@ -129,7 +140,7 @@ class PhaseTracker(Block, type="phase_tracker"):
         """Σ weight · received · conj(sent) over the streams of each phase, (phases, *places.shape)."""
         received, sent = (x[0][:, places].astype(float) + 1j * x[1][:, places] for x in inputs)
         products = weights * received * sent.conj()
-        return products.sum(axis=0, keepdims=True) if self.shared else products
+        return products.sum(axis=0, keepdims=True) if self._together() else products
 
     def _follow(self, pilots: Complexes) -> Reals:
         """The fields of `Estimates`, each (phases, pilots)."""

@@ -68,8 +68,8 @@ class Link:
         self.user_turns: Complexes | None = None
         """The factor by which each user's own oscillator turns it further."""
         self._losses = self._path_losses()
-        behind = [block for block in wiring.blocks.values() if isinstance(block, roles.MeterRole)]
-        for block in (*present, *(meter for meter in behind if self.combiner.name in wiring.upstream([meter.name]))):
+        others = [block for block in wiring.blocks.values() if isinstance(block, roles.Role) and block not in present]
+        for block in (*present, *(other for other in others if self.combiner.name in wiring.upstream([other.name]))):
             try:
                 block.join_link(self.plan)
             except InputError as error:

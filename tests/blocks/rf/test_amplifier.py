@@ -98,3 +98,15 @@ def test_the_link_is_charged_what_the_amplifiers_draw(after, csi):
     assert result.radiated_power == pytest.approx(1, abs=0.03)
     assert result.power == pytest.approx(plain.power - 1 + result.radiated_power / efficiency, rel=1e-3)
     assert result.last.energy_efficiency == pytest.approx(result.last.rate / result.last.power)
+
+
+@pytest.mark.parametrize("inline", [True, False])
+def test_a_graph_with_a_table_saves_and_loads_from_another_folder(tmp_path, monkeypatch, inline):
+    rows = [[-20, 10], [-10, 20], [0, 27], [5, 28]]
+    np.savetxt(tmp_path / "pa.txt", rows)
+    monkeypatch.chdir(tmp_path)
+    amplifier = {"type": "amplifier", "after": "source", "backoff_db": 1, "table": rows if inline else "pa.txt"}
+    graph = beambits.load("awgn", {"blocks.pa": amplifier}, modulation="64qam", snr_db=60)
+    graph.save(tmp_path / "graph.yaml")
+    monkeypatch.chdir(tmp_path.parent)
+    assert beambits.load(tmp_path / "graph.yaml").run(1).evm_db == graph.run(1).evm_db > -25

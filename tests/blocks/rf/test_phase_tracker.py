@@ -117,3 +117,25 @@ def test_with_ofdm_only_the_interference_between_carriers_is_left():
     plain, tracked = (beambits.load("ofdm", sizes | extra, modulation="qpsk").run(6) for extra in ({}, blocks))
     assert tracked.evm == pytest.approx(2 * np.pi * 1e-4 * 64 / 6, rel=0.12)
     assert tracked.net_rate / tracked.rate == pytest.approx(plain.net_rate / plain.rate * 3 / 4)
+
+
+def test_each_user_of_a_downlink_tracks_alone():
+    offsets = {"offset_hz": [1e5, -2e5, 3e4], "linewidth_hz": 0}
+    settings = {"antennas": 8, "users": 3, "blocks.lo": OSCILLATOR | offsets, "blocks.tracker": TRACKER}
+    steady = beambits.load("downlink", antennas=8, users=3).run(3)
+    assert beambits.load("downlink", settings).run(3).rate == pytest.approx(steady.rate, rel=0.05)
+    with pytest.raises(InputError, match="cannot pool their pilots"):
+        beambits.load("downlink", settings | {"blocks.tracker": TRACKER | {"shared": True}}).run(1)
+
+
+def test_it_finds_its_pilots_behind_the_delays_of_pulse_shaping():
+    shaping = {
+        "blocks.shaper": {"type": "interpolator", "after": "precoder", "factor": 3},
+        "blocks.matched": {"type": "decimator", "after": "adc", "factor": 3},
+    }
+    steady, tracked = (
+        beambits.load("link", SIZES | shaping | blocks, modulation="qpsk", frame_length=1001).run(3)
+        for blocks in ({}, {"blocks.lo": OSCILLATOR | {"offset_hz": 1e5}, "blocks.tracker": TRACKER})
+    )
+    assert tracked.evm_db == pytest.approx(steady.evm_db, abs=1)
+    assert tracked.training_samples == pytest.approx(1001 / 31)
