@@ -166,9 +166,9 @@ class OfdmDemodulator(_Modem, type="ofdm_demodulator"):
             ("prefix", prefix),
             ("oversampling", stream.oversampling * len(used) / size),
         ):
-            if getattr(self, name) not in (None, found):
+            if (stated := getattr(self, name)) not in (None, found):
                 raise InputError(
-                    f"{name} is {getattr(self, name)}, but the signal has {found}; leave it out to follow the modulator",
+                    f"{name} is {stated}, but the signal has {found}; leave it out to follow the modulator",
                     (name,),
                 )
         return stream
