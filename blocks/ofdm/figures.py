@@ -35,9 +35,11 @@ def enter_decisions(table: Reals, codes: Integers, totals: Reals, count: int) ->
         found[rows.SYMBOL_ERRORS], found[rows.SYMBOLS_SENT] = own[sums.SYMBOL_ERRORS], count
         if count > 2:  # The least-squares fit of received = gain · sent + rest.
             cross = own[sums.CROSS_REAL] + 1j * own[sums.CROSS_IMAGINARY]
-            explained, left = abs(energy + cross) ** 2 / energy, errors - abs(cross) ** 2 / energy
-            heard = explained + left > 1e-6 * energy
-            ratio = explained / np.maximum(left, rows.NOISELESS * energy)
+            received, explained = own[sums.RECEIVED_POWER], abs(cross) ** 2 / energy
+            # Two forms of the rest's energy. The one with the smaller terms loses less to rounding.
+            left = np.where(errors < received, errors - abs(cross - energy) ** 2 / energy, received - explained)
+            heard = received > 0
+            ratio = explained / np.where(heard, np.maximum(left, rows.NOISELESS * received), 1)
             found[rows.SINR] = heard * ((count - 2) * ratio - 1) / count
             found[rows.RATE] += heard * measured_information(bits, ratio, count)
         else:

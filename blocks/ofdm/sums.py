@@ -5,23 +5,19 @@ keeps to one carrier. Sample t of the chunk is added to column t mod `period` of
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from beambits.core.arrays import Integers, Planes, Reals
 from beambits.core.compiled.jit import inlined, kernel
 from beambits.core.compiled.planes import inside, load, scratch, store
-from beambits.core.compiled.simd import LANES, absolute, cast, maximum, minimum, popcount, read, where, write
+from beambits.core.compiled.simd import LANES, Lanes, absolute, cast, maximum, minimum, popcount, read, where, write
 
-SYMBOL_POWER, ERROR_POWER, CROSS_REAL, CROSS_IMAGINARY, BIT_ERRORS, SYMBOL_ERRORS, KINDS = range(7)
-"""The sums of `add_decisions`. The error is received − sent, and the cross term is error · sent*."""
+SYMBOL_POWER, RECEIVED_POWER, ERROR_POWER, CROSS_REAL, CROSS_IMAGINARY, BIT_ERRORS, SYMBOL_ERRORS, KINDS = range(8)
+"""The sums of `add_decisions`. The error is received − sent, and the cross term is received · sent*."""
 
 _ROWS = 32
 """Rows that are summed at a time, in single precision or from scratch space."""
-
-Lanes = Any
-"""A SIMD vector of consecutive samples. Its type exists inside kernels only."""
 
 
 @inlined
@@ -87,14 +83,15 @@ def add_decisions(codes: Integers, received: Planes, sent: Planes, count: int, p
         per_unit = 0.5 if bits <= 1 else math.sqrt(((1 << bits) - 1) / 6)
         for begin in range(0, count if bits > 0 else 0, _ROWS * period):
             for column in range(0, min(period, count - begin), LANES):
-                symbol_power = error_power = real = imaginary = cast(0.0, np.float32)
+                symbol_power = received_power = error_power = real = imaginary = cast(0.0, np.float32)
                 errors = cast(0, np.int32)  # Bit errors in the low half, symbol errors in the high half.
                 for at in range(begin, min(begin + _ROWS * period, count - column), period):
                     ri, rq = _load_before(received, stream, at + column, min(at + period, count))
                     xi, xq = _load_before(sent, stream, at + column, min(at + period, count))
                     ei, eq = ri - xi, rq - xq
                     symbol_power, error_power = symbol_power + xi * xi + xq * xq, error_power + ei * ei + eq * eq
-                    real, imaginary = real + ei * xi + eq * xq, imaginary + eq * xi - ei * xq
+                    received_power = received_power + ri * ri + rq * rq
+                    real, imaginary = real + ri * xi + rq * xq, imaginary + rq * xi - ri * xq
                     if bits == 3:
                         wrong = popcount(_sector(ri, rq) ^ _sector(xi, xq))
                     else:
@@ -104,6 +101,7 @@ def add_decisions(codes: Integers, received: Planes, sent: Planes, count: int, p
                         wrong = popcount((flips ^ (flips >> 1)) & 0x0F0F)
                     errors += wrong + (minimum(wrong, 1) << 16)
                 _add(sums, SYMBOL_POWER, stream, column, symbol_power)
+                _add(sums, RECEIVED_POWER, stream, column, received_power)
                 _add(sums, ERROR_POWER, stream, column, error_power)
                 _add(sums, CROSS_REAL, stream, column, real)
                 _add(sums, CROSS_IMAGINARY, stream, column, imaginary)

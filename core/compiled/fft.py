@@ -6,14 +6,14 @@ reorders: the butterflies' digit reversal, the inverse transform, the map of the
 Every block meets the same instructions in whichever lane it rides, so chunking cannot change a bit.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from beambits.core.arrays import Integers, Planes
+from beambits.core.arrays import Integers, Planes, Samples
 from beambits.core.compiled.jit import helper, inlined, kernel
 from beambits.core.compiled.octets import WIDTH, fetch, put, spread, transpose
+from beambits.core.compiled.simd import Lanes
 
 SLOT = 2 * WIDTH
 """Floats in a slot."""
@@ -30,8 +30,14 @@ class Route(NamedTuple):
     """Offsets into the work area, padded with the junk slot to a multiple of eight."""
 
 
+Fields = tuple[int, int, Integers]
+"""A `Route` as a plain tuple, which Numba takes from Python many times faster."""
+
+
 @inlined
-def _gather(x: Planes, channel: int, route: Route, block: int, last: int, work: Any, base: int, scale: float) -> None:
+def _gather(
+    x: Planes, channel: int, route: Route, block: int, last: int, work: Planes, base: int, scale: float
+) -> None:
     """Blocks `block` to `block` + 7 of one channel into their slots. Lanes beyond block `last` repeat it."""
     gain, slots, stride = spread(scale), route.slots, route.stride
     a, b, c, d, e, f, g, h = _lane_offsets(block, last, stride)
@@ -54,7 +60,7 @@ def _gather(x: Planes, channel: int, route: Route, block: int, last: int, work: 
 
 
 @inlined
-def _scatter(work: Any, base: int, route: Route, block: int, last: int, out: Planes, channel: int) -> None:
+def _scatter(work: Planes, base: int, route: Route, block: int, last: int, out: Planes, channel: int) -> None:
     """The reverse of `_gather`. It runs backwards, so that each block overwrites the junk behind the one before."""
     slots = route.slots
     offsets = _lane_offsets(block, last, route.stride)
@@ -91,24 +97,24 @@ def _lane_offsets(block: int, last: int, stride: int) -> tuple[int, int, int, in
 
 
 @inlined
-def _point(work: Any, at: int) -> tuple[Any, Any]:
+def _point(work: Planes, at: int) -> tuple[Lanes, Lanes]:
     return fetch(work, at), fetch(work, at + WIDTH)
 
 
 @inlined
-def _set_point(work: Any, at: int, i: Any, q: Any) -> None:
+def _set_point(work: Planes, at: int, i: Lanes, q: Lanes) -> None:
     put(work, at, i)
     put(work, at + WIDTH, q)
 
 
 @inlined
-def _set_turned(work: Any, at: int, i: Any, q: Any, turn: Any) -> None:
+def _set_turned(work: Planes, at: int, i: Lanes, q: Lanes, turn: complex) -> None:
     cosine, sine = spread(turn.real), spread(turn.imag)
     _set_point(work, at, i * cosine - q * sine, q * cosine + i * sine)
 
 
 @inlined
-def _four_points(work: Any, at: int, step: int) -> tuple[Any, Any, Any, Any, Any, Any, Any, Any]:
+def _four_points(work: Planes, at: int, step: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
     """I and Q of bins 0, 2, 1 and 3 of the DFT of four points. That order makes the digit reversal a bit reversal."""
     (ai, aq), (bi, bq) = _point(work, at), _point(work, at + step)
     (ci, cq), (di, dq) = _point(work, at + 2 * step), _point(work, at + 3 * step)
@@ -118,7 +124,7 @@ def _four_points(work: Any, at: int, step: int) -> tuple[Any, Any, Any, Any, Any
 
 
 @inlined
-def _butterflies(work: Any, base: int, turns: NDArray[np.complex64]) -> None:
+def _butterflies(work: Planes, base: int, turns: Samples) -> None:
     """X[k] = Σ x[n]·turns[1]^(k·n) in place, by decimation in frequency. X[k] ends in the slot of k's reversed bits."""
     size = span = len(turns)
     pace = 1
@@ -155,7 +161,7 @@ def _butterflies(work: Any, base: int, turns: NDArray[np.complex64]) -> None:
 
 @helper
 def _load_and_transform(
-    x: Planes, channel: int, route: Route, block: int, last: int, work: Any, base: int, scale: float, turns: Any
+    x: Planes, channel: int, route: Route, block: int, last: int, work: Planes, base: int, scale: float, turns: Samples
 ) -> None:
     _gather(x, channel, route, block, last, work, base, scale)
     _butterflies(work, base, turns)
@@ -163,9 +169,17 @@ def _load_and_transform(
 
 @kernel
 def transform_blocks(
-    x: Planes, source: Any, blocks: int, scale: float, empty: Integers, turns: Any, work: Any, out: Planes, target: Any
+    x: Planes,
+    source: Fields,
+    blocks: int,
+    scale: float,
+    empty: Integers,
+    turns: Samples,
+    work: Planes,
+    out: Planes,
+    target: Fields,
 ) -> None:
-    """scale · DFT of each of `blocks` blocks in every channel. `source` and `target` hold the fields of a `Route`.
+    """scale · DFT of each of `blocks` blocks in every channel.
 
     The slots in `empty` are zero. `turns` is exp(−2πj·k/size), and `work` has one row of size + 1 slots.
     """
@@ -180,7 +194,15 @@ def transform_blocks(
 
 @kernel
 def filter_blocks(
-    x: Planes, source: Any, blocks: int, weights: Any, bins: Integers, turns: Any, work: Any, out: Planes, target: Any
+    x: Planes,
+    source: Fields,
+    blocks: int,
+    weights: Samples,
+    bins: Integers,
+    turns: Samples,
+    work: Planes,
+    out: Planes,
+    target: Fields,
 ) -> None:
     """DFT(weights[k] · DFT(block)[k]) of each block, for complex64 `weights` of shape (size, outputs, inputs).
 

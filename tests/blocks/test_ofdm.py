@@ -120,6 +120,15 @@ def test_the_rate_is_unbiased_with_few_symbols_on_each_carrier(modulation, snr_d
     assert 1 / (1 + measured["sinr"][0]) == pytest.approx(np.mean(1 / (1 + sinrs)), rel=0.04)
 
 
+def test_rate_and_sinr_do_not_depend_on_the_scale_of_a_carrier():
+    sent, meter = blocks.SymbolSource(name="s", modulation="16qam")(300), CarrierMeter(modulation="16qam", carriers=4)
+    heard = sent + 0.2 * gaussian(*sent.shape)
+    meter(np.kron(heard, [1, 1e-8j, -1e5, 0]), np.repeat(sent, 4))
+    for name in ("carrier_rate", "carrier_sinr"):
+        curve = meter.measure()[name].ravel()
+        np.testing.assert_allclose(curve, curve[0] * np.array([1, 1, 1, 0]), rtol=1e-4)
+
+
 @pytest.mark.parametrize("carriers", [1, 7, 52, 64, 300])
 def test_errors_add_up_to_those_of_the_link_meter(carriers):
     names = ["bpsk", "8psk", "off", "gaussian", "64qam"]
