@@ -32,6 +32,7 @@ SOLVERS = (
     ("omp", {}),
     ("altmin", {}),
     ("altmin", {"water_filling": True}),
+    ("covariance", {}),
     ("ee", {"align": False}),
     ("ee", {}),
 )
