@@ -9,7 +9,6 @@ variables:
   tx_chains: 4
   streams: 4
   snr_db: -5
-  dac_bits: 8
   oscillators: free
   power.model: components
   power.bandwidth: 1 GHz
@@ -18,10 +17,10 @@ grid:
   bits: [1, 2, 3, 4, 5, 6, 7, 8]
 
 solvers:
-  analog:             {solver: altmin, rx_architecture: analog}
-  sub-connected:      {solver: altmin, rx_architecture: sub-connected, rx_chains: 4, water_filling: true}
-  fully connected:    {solver: altmin, rx_architecture: fully-connected, rx_chains: 4, water_filling: true}
-  digital:            {solver: altmin, rx_architecture: digital, water_filling: true}
+  analog:             {solver: altmin, dac_bits: 8, rx_architecture: analog}
+  sub-connected:      {solver: altmin, dac_bits: 8, rx_architecture: sub-connected, rx_chains: 4, water_filling: true}
+  fully connected:    {solver: altmin, dac_bits: 8, rx_architecture: fully-connected, rx_chains: 4, water_filling: true}
+  digital:            {solver: altmin, dac_bits: 8, rx_architecture: digital, water_filling: true}
   analog ee:          {solver: ee, rx_architecture: analog}
   sub-connected ee:   {solver: ee, rx_architecture: sub-connected, rx_chains: 4}
   fully connected ee: {solver: ee, rx_architecture: fully-connected, rx_chains: 4}
