@@ -1,5 +1,6 @@
 """The blocks of a link, found in a graph and handed over to the training stage."""
 
+import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from beambits.blocks import Block
 from beambits.blocks.channels.path_loss import PathLoss
 from beambits.blocks.contract import roles
 from beambits.core.arrays import Complexes, Matrix
-from beambits.core.errors import InputError, unknown
+from beambits.core.errors import BeambitsWarning, InputError, unknown
 from beambits.core.geometry import ArrayGeometry
 from beambits.flowgraphs.settings import TrainingSettings
 from beambits.flowgraphs.training.users import check_users
@@ -26,6 +27,9 @@ _KINDS: dict[str, tuple[Any, str]] = {
     "combiner": (roles.CombinerRole, "combiner"),
 }
 """Each role in signal order, with the class that may take it and the built-in type that does."""
+
+_LARGEST = 256
+"""The size up to which each step of a design takes under a second or so."""
 
 
 class Sizes(NamedTuple):
@@ -136,6 +140,14 @@ class Link:
 
     def check_sizes(self) -> None:
         sizes, streams = self.sizes(), self.plan.streams
+        chains = max(sizes.tx_chains, sizes.rx_chains)
+        if max(streams, min(sizes.tx_antennas, sizes.rx_antennas), chains / (4 if self.plan.users else 1)) > _LARGEST:
+            warnings.warn(
+                f"with more than {_LARGEST} streams, chains or antennas at the smaller array, one design can take "
+                "minutes, during which the run cannot be stopped",
+                BeambitsWarning,
+                stacklevel=2,
+            )
         if self.plan.users:
             check_users(self.plan, sizes.tx_antennas, sizes.tx_chains, sizes.rx_antennas, sizes.rx_chains)
         if "analog" not in (self.plan.tx_architecture, self.plan.rx_architecture):  # That would use one stream.

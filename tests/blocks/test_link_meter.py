@@ -3,7 +3,10 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
 
+from beambits import load
 from beambits.blocks import Adc, Awgn, LinkMeter, SymbolSource
+from beambits.blocks.contract.statistics import decompose
+from beambits.core.compiled import planes
 from beambits.core.modulation import BITS, bit_error_rate
 
 Q = norm.sf
@@ -152,3 +155,22 @@ def test_many_streams_take_the_blas_path_to_the_same_rate(gaussian):
     mixer = gaussian(150, 140) @ gaussian(140, 150)
     found = measure("gaussian", 10, 3000, streams=150, through=lambda y: mixer @ y)
     assert found["rate"] == pytest.approx(140 * np.log2(11), rel=2e-3)
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_a_wide_burst_is_decomposed_like_a_narrow_one(gaussian, whole):
+    symbols, gain = gaussian(140, 2000), gaussian(150, 140)
+    symbols[3] = 0
+    x = gain @ symbols + 0.01 * gaussian(150, 2000)
+    found, covariance = decompose(planes.from_samples(x), planes.from_samples(symbols), 2000, whole)
+    gain[:, 3] = 0
+    assert found == pytest.approx(gain, abs=2e-3)
+    assert covariance.diagonal() == pytest.approx(np.sum(abs(gain) ** 2, axis=1), rel=1e-3)
+
+
+def test_thousands_of_streams_are_measured_one_by_one():
+    frame = load("awgn", {"source.streams": 1100, "frame.length": 256, "frame.calibration": 256}, snr_db=0).step()
+    probe = frame.blocks["probe"]
+    assert frame.rate / 1100 == pytest.approx(exact_bitwise_information("qpsk", 0), rel=0.02)
+    assert probe["sqnr"][1024:].mean() == pytest.approx(probe["sqnr"][:1024].mean(), rel=0.03)
+    assert probe["correlation"].shape == (1024, 1024)
