@@ -1,11 +1,13 @@
 """Pilot-aided tracking of the carrier's phase, for one carrier and for OFDM."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.burst import Burst
-from beambits.blocks.contract.roles import LinkPlan, Role
+from beambits.blocks.contract.roles import CombinerRole, LinkPlan, PrecoderRole, Role
 from beambits.blocks.contract.streams import Stream
 from beambits.blocks.contract.timing import payload_within
 from beambits.blocks.rf.kernels import phase_rows, rotate
@@ -54,6 +56,12 @@ class PhaseTracker(Role, type="phase_tracker"):
     """Gain / noise variance, (streams, carriers)."""
     _symbols = 0
     _separate_users = False
+    _last_end: Block | None = None
+    """The nearest precoder or combiner upstream."""
+
+    def notice_upstream(self, upstream: Mapping[str, list[Block]]) -> None:
+        ends = (block for block in upstream["in"] if isinstance(block, PrecoderRole | CombinerRole))
+        self._last_end = next(ends, None)
 
     def join_link(self, plan: LinkPlan) -> None:
         self._separate_users = plan.users == "downlink"
@@ -65,7 +73,8 @@ class PhaseTracker(Role, type="phase_tracker"):
 
     def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
         received, sent = inputs
-        if received.channels != sent.channels or received.rate != 1 or received.delay.denominator != 1:
+        on_chains = isinstance(self._last_end, PrecoderRole) and self._last_end.handed_over
+        if on_chains or received.channels != sent.channels or received.rate != 1 or received.delay.denominator != 1:
             raise InputError(
                 f"a phase_tracker belongs behind the combiner, where the {sent.channels} streams of its reference "
                 "arrive with one sample for each symbol"

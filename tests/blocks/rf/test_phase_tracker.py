@@ -106,7 +106,7 @@ def test_a_link_gets_its_rate_back_and_pays_for_the_pilots(csi):
 
 def test_ahead_of_the_combiner_it_is_refused():
     with pytest.raises(InputError, match="behind the combiner"):
-        beambits.load("link", SIZES | {"blocks.tracker": TRACKER | {"after": "adc"}}).run(1)
+        beambits.load("link", SIZES | {"blocks.tracker": TRACKER | {"after": "adc"}, "rx_chains": 2}).run(1)
 
 
 def test_with_ofdm_only_the_interference_between_carriers_is_left():
