@@ -143,7 +143,8 @@ class TxPhaseShifters(_PhaseShifters, TxArrayRole, type="tx_phase_shifters"):
         if self._users == "uplink":  # Each antenna is a user, who radiates `power` alone.
             powers = covariance.diagonal().real[:, None]
             self._gain = np.sqrt(self.power / np.where(powers > 0, powers, np.inf))
-            self.transfer = Transfer(self._gain * (np.eye(len(powers), dtype=complex) if weights is None else weights))
+            unscaled: Matrix = np.eye(len(powers), dtype=complex) if weights is None else weights
+            self.transfer = Transfer(unscaled * self._gain)
             return
         radiated = covariance.trace().real if weights is None else power_behind(weights, covariance)
         if weights is None or self._steered:

@@ -1,11 +1,12 @@
 """A quadrature mixer whose two branches do not match."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.burst import Burst
 from beambits.blocks.rf.kernels import mirror
-from beambits.core.arrays import Planes
+from beambits.core.arrays import Complexes, Planes, Reals
 from beambits.core.errors import InputError
 from beambits.core.parameters import Decibels, Degrees, param, per_channel
 
@@ -47,11 +48,12 @@ class IqImbalance(Block, type="iq_imbalance"):
 
     def apply_parameters(self) -> None:
         each = np.ones(self.input_streams[0].channels)
-        half = 10 ** (each * self.gain_db / 40) * np.exp(-0.5j * np.radians(self.phase_deg))
+        half = _polar(10 ** (each * self.gain_db / 40), np.divide(self.phase_deg, -2))
         norm = np.sqrt(2 * (abs(half) ** 2 + abs(half) ** -2))
-        self._direct, self._image = (half + 1 / half) / norm, (half - 1 / half) / norm
+        self._direct: Complexes = (half + 1 / half) / norm
+        self._image: Complexes = (half - 1 / half) / norm
         shares = 0 * each if self.dc_db is None else 10 ** (each * self.dc_db / 20)
-        self._relative_offsets = shares * np.exp(1j * np.radians(self.dc_phase_deg))
+        self._relative_offsets = _polar(shares, self.dc_phase_deg)
         if len(self._amplitudes) != len(each):
             self._amplitudes = 0 * each
 
@@ -66,3 +68,7 @@ class IqImbalance(Block, type="iq_imbalance"):
 
     def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
         mirror(self._direct, self._image, self._relative_offsets * self._amplitudes, inputs[0], outputs[0], count)
+
+
+def _polar(magnitudes: Reals, degrees: ArrayLike) -> Complexes:
+    return np.asarray(magnitudes * np.exp(1j * np.radians(degrees)), complex)

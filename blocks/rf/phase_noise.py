@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from beambits.core.arrays import Reals
+from beambits.core.arrays import Complexes, Reals
 from beambits.core.compiled import planes as layout
 from beambits.core.compiled.random import SKEW, Key, gaussian_tile
 
@@ -91,7 +91,7 @@ def _interpolator() -> Reals:
 
 
 @lru_cache(maxsize=16)
-def _band_filters(offsets: tuple[float, ...], levels: tuple[float, ...], sample_rate: float) -> list[Reals]:
+def _band_filters(offsets: tuple[float, ...], levels: tuple[float, ...], sample_rate: float) -> list[Complexes]:
     """The frequency response of each band's filter, over one block and its overlap. Their powers add up to L(f)."""
     bands = 1 + max(0, math.ceil(math.log(sample_rate / 64 / offsets[0], _DECIMATION)))
     grid = np.maximum(np.fft.rfftfreq(8 * _BLOCK), 1e-9)
