@@ -49,11 +49,10 @@ def ee(
     )
     if not problem.streams:
         raise InputError("modulation is off for every stream that this link can carry", ("modulation",))
-    search = OrderSearch(problem) if AUTO in problem.orders else Search(problem)
-    families = problem.families(align, matched_dacs)
+    search = (OrderSearch if AUTO in problem.orders else Search)(problem, problem.families(align, matched_dacs))
 
-    finalists = sizes.warmed(search, families, previous) if warm_start and previous else []
-    finalists = finalists or sizes.fresh(search, families)
+    finalists = sizes.warmed(search, previous) if warm_start and previous else []
+    finalists = finalists or sizes.fresh(search)
     if restarts:
         finalists = sizes.restarted(search, finalists, restarts, seed)
     if not problem.gaussian and matched_dacs and system.sampling == 1:

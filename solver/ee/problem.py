@@ -112,6 +112,8 @@ class Problem:
         tx, rx = system.ends(h.shape)
         self.tx, self.rx = Hardware(tx, dac_bits, system.power), Hardware(rx, adc_bits, system.power)
         self.fixed_watts = float(self.tx.idle_watts + self.rx.idle_watts)
+        self.plain = not goal.constrained and all(end.overlaps and not end.idle_bits for end in (self.tx, self.rx))
+        """Without constraints, every chain reaches every antenna and may be off, so the best size is easy to guess."""
 
         names = system.modulation if isinstance(system.modulation, list) else [system.modulation] * system.streams
         orders = [BITS.get(name, AUTO) for name in names]

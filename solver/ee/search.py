@@ -16,20 +16,22 @@ from beambits.solver.ee.records import ALIGNED, JOINT, PER_STREAM, Beamformers, 
 from beambits.solver.ee.starts import shaped
 from beambits.solver.ee.tables import NO_CURVES, aligned_gaussian_curves
 
-ROUGH, FINE = Effort(80, 7e-5), Effort(400, 1e-5)
-"""For ranking candidates, and for finishing the best."""
+QUICK, ROUGH = Effort(80, 5e-4, rounds=2), Effort(80, 7e-5)
+"""For ranking candidates, in a quick search and in any other."""
+FINE, FINEST = Effort(400, 2e-5), Effort(400, 4e-6)
+"""For finishing the best, likewise."""
 BITS_ONLY = Effort(0, 0.0, rounds=1)
 
-_PATIENCE = 12.0
+_PATIENCE = 5.0
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.score)
 
 
-def racing(rival: float) -> Effort:
-    """A rough search that is given up once it is unlikely to reach the score `rival`."""
-    return Effort(ROUGH.iterations, ROUGH.tolerance, ROUGH.rounds, rival, _PATIENCE)
+def racing(effort: Effort, rival: float) -> Effort:
+    """The same effort, given up once it is unlikely to reach the score `rival`."""
+    return Effort(effort.iterations, effort.tolerance, effort.rounds, rival, _PATIENCE)
 
 
 class Search:
@@ -38,8 +40,11 @@ class Search:
     `scales`, where a method takes them, replace those of `step_scales` in order to hold some phases.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, families: list[Family]) -> None:
+        self.problem, self.families = problem, families
+        self.quick = problem.plain and not families[0].aligned
+        """A few steps show where a climb leads. That fails for alignment, whose nulls converge slowly."""
+        self.ranking, self.finishing = (QUICK, FINE) if self.quick else (ROUGH, FINEST)
         self._models: dict[tuple[Family, tuple[int, ...]], Model] = {}
 
     def model(self, candidate: Candidate) -> Model:
@@ -105,7 +110,7 @@ class Search:
 
     def converge(self, candidate: Candidate, scales: Reals | None = None) -> Candidate:
         """Settle finely."""
-        return self.settle(candidate, FINE, scales)
+        return self.settle(candidate, self.finishing, scales)
 
     def converge_on_grids(self, candidate: Candidate) -> Candidate:
         """Converge without moving the phases of shifters that have a finite resolution."""
@@ -116,21 +121,21 @@ class Search:
 
     def finish(self, candidate: Candidate, tries: int) -> Candidate:
         """Converge, try the most promising bit moves with the beamformers free to follow, and round the phases."""
-        best = self._prune(self.converge(candidate))
+        best = converged = self._prune(self.converge(candidate))
         if self.problem.goal.constrained:
             best, tries = best_of([best, *map(self.settle, self._trade_offs(best))]), 3 * tries
         for _ in range(2 * len(best.choices)):
             better = self._better_bits(best, tries)
             if better is None:
                 break
-            best = self.settle(better, FINE)
+            best = self.settle(better, self.finishing)
         best = self._without_silent_streams(best)
         if self.problem.tx.phase_bits or self.problem.rx.phase_bits:
             return self._prune(self._round_phases(best), on_grids=True)
-        return self._prune(best)
+        return best if best is converged else self._prune(best)
 
     def _better_bits(self, best: Candidate, tries: int) -> Candidate | None:
-        moves, effort = self.moves(best), racing(best.score)
+        moves, effort = self.moves(best), racing(self.ranking, best.score) if self.quick else ROUGH
         for move in np.argsort(-best.move_scores)[:tries]:
             if best.move_scores[move] > -math.inf:
                 rival = self.settle(best._replace(choices=best.choices + moves[move]), effort, hold_bits=True)
@@ -228,8 +233,9 @@ def _step_scales(size: Size, matched: bool, tx: tuple[int, int], rx: tuple[int, 
 def bit_moves(size: Size, matched: bool, trades: bool) -> Integers:
     """The changes of choices that the search tries, (moves, Lt + Lr).
 
-    Each is one step up or down: for all converters, for those of one end, for a DAC with its ADC, or for one
-    alone. Matched DACs that carry the same stream move as one. `trades` adds a step up here with one down there.
+    Each is one step up or down: for all converters, for a DAC with its ADC, for one alone, and unless the ends are
+    small and alike, for a whole end.
+    Matched DACs that carry the same stream move as one. `trades` adds a step up here with one down there.
     """
     single = np.eye(size.tx + size.rx, dtype=np.int64)
     dacs, adcs = single[: size.tx], single[size.tx :]
@@ -237,7 +243,9 @@ def bit_moves(size: Size, matched: bool, trades: bool) -> Integers:
         dacs = np.array([dacs[stream :: size.streams].sum(axis=0) for stream in range(size.streams)])
     pairs = min(len(dacs), len(adcs))
     paired, single = dacs[:pairs] + adcs[:pairs], np.concatenate([dacs, adcs])
-    ups = [single.sum(axis=0, keepdims=True), np.array([dacs.sum(axis=0), adcs.sum(axis=0)]), paired, single]
+    ups = [single.sum(axis=0, keepdims=True), paired, single]
+    if size.tx != size.rx or matched or len(single) > 10:
+        ups.insert(1, np.array([dacs.sum(axis=0), adcs.sum(axis=0)]))
     for group in (paired, single) if trades else ():
         first, second = np.triu_indices(len(group), 1)
         near = second - first <= 32 * 32 // len(group) // 2  # A large array trades only between chains of like worth.

@@ -19,6 +19,8 @@ Builder = Callable[[Size, Candidate | None], Candidate]
 """Makes a candidate of a size. It is told the best one so far."""
 
 _COARSE_PHASE_BITS = 3
+_SPARE_CHAIN_GAIN = 0.2
+"""About the most bit/s/Hz by which a chain beyond the streams pays, after its own cost."""
 
 
 def below(candidate: Candidate, margin: float) -> float:
@@ -67,32 +69,37 @@ def _walk(problem: Problem, first: Candidate, build: Builder, size: Size | None 
     def merit(candidate: Candidate) -> float:
         return below(candidate, penalty * len(candidate.orders))
 
-    here, last = size or first.size, None
+    def promising(other: Size) -> bool:
+        """To give up a stream but keep one of its chains pays only if giving up all of it nearly does."""
+        without = tried.get(Size(here.tx - 1, here.rx - 1, other.streams))
+        if other.streams >= here.streams or not without or problem.goal.constrained:
+            return True
+        return without.score >= below(tried[here], _SPARE_CHAIN_GAIN / (without.rate + 1e-9))
+
+    here = size or first.size
     tried = {here: first}
-    while here != last:
-        last = here
-        for other in neighbours(problem, first.family, last):
-            if other not in tried:
-                tried[other] = build(other, tried[here])
-                here = other if merit(tried[other]) > merit(tried[here]) else here
+    while other := next((s for s in neighbours(problem, first.family, here) if s not in tried and promising(s)), None):
+        tried[other] = build(other, tried[here])
+        here = other if merit(tried[other]) > merit(tried[here]) else here
     return sorted(tried.values(), key=merit, reverse=True)
 
 
-def fresh(search: Search, families: list[Family]) -> list[Candidate]:
+def fresh(search: Search) -> list[Candidate]:
     """The best candidates of each family that could win, from the singular vectors."""
-    problem = search.problem
+    problem, families = search.problem, search.families
     if min(problem.tx.phase_bits or math.inf, problem.rx.phase_bits or math.inf) <= _COARSE_PHASE_BITS:
-        return _coarse(search, families)
+        return _coarse(search)
     # The models of constellations are rougher, and the simulation that follows may overturn their ranking.
     contending, close = (0.06, 0.02) if problem.gaussian else (0.10, 0.08)
-    thorough = problem.goal.constrained or problem.tx.idle_bits or problem.rx.idle_bits
-    thorough = thorough or not (problem.tx.overlaps and problem.rx.overlaps)
-    runner_up = 0.08 if AUTO in problem.orders else 0.02 if families[0].aligned else 0.007
+    # The second-best size is finished too if it lies this close, since aligned and `auto` scores rise unevenly.
+    runner_up = 0.08 if AUTO in problem.orders else 0.0 if search.quick else 0.02
+    tries = 2 if search.quick else 4
 
     def build(family: Family, size: Size, best: Candidate | None) -> Candidate:
-        if best is None or problem.goal.constrained:
-            return search.settle(start(problem, family, size))
-        return search.settle(start(problem, family, size, best), racing(below(best, runner_up)))
+        effort = search.ranking
+        if best is None or not search.quick:
+            return search.settle(start(problem, family, size), effort)
+        return search.settle(start(problem, family, size, best), racing(effort, below(best, runner_up)))
 
     ranked: list[list[Candidate]] = []
     for family in families:
@@ -102,7 +109,7 @@ def fresh(search: Search, families: list[Family]) -> list[Candidate]:
             ranked[0].append(search.settle(realigned(problem, families[0], first)))
             ranked[0].sort(key=lambda candidate: -candidate.score)
         # Other sizes gain a few percent at most, so they are searched only where that could decide.
-        decisive = thorough or all(first.score >= below(other[0], contending) for other in ranked)
+        decisive = not problem.plain or all(first.score >= below(other[0], contending) for other in ranked)
         ranked.append(_walk(problem, first, partial(build, family)) if decisive else [first])
 
     leader, finalists = best_of(tried[0] for tried in ranked), []
@@ -114,13 +121,13 @@ def fresh(search: Search, families: list[Family]) -> list[Candidate]:
             or problem.rx.phase_bits
         ):
             rivals = [c for c in tried[1:2] if c.score >= below(tried[0], runner_up) or problem.goal.constrained]
-            finalists.append(best_of(search.finish(candidate, tries=4) for candidate in [tried[0], *rivals]))
+            finalists.append(best_of(search.finish(candidate, tries) for candidate in [tried[0], *rivals]))
         elif problem.gaussian:
             finalists.append(tried[0])  # It cannot win, but restarts may vary it.
     return finalists
 
 
-def _coarse(search: Search, families: list[Family]) -> list[Candidate]:
+def _coarse(search: Search) -> list[Candidate]:
     """With few phases, spare chains can make up for the rounding, so sizes are compared after it.
 
     Steering vectors lose little to rounding, so those of `omp` compete too.
@@ -137,7 +144,7 @@ def _coarse(search: Search, families: list[Family]) -> list[Candidate]:
         return search.converge_on_grids(live_part(problem, family, design, list(range(streams))))
 
     finalists = []
-    for family in families:
+    for family in search.families:
         likely = likely_size(problem, family)
         walks: list[tuple[Size, Builder]] = [(likely, partial(rounded, family))]
         if not family.aligned and problem.tx.overlaps and problem.rx.overlaps:
@@ -147,9 +154,9 @@ def _coarse(search: Search, families: list[Family]) -> list[Candidate]:
     return finalists
 
 
-def warmed(search: Search, families: list[Family], previous: Design) -> list[Candidate]:
+def warmed(search: Search, previous: Design) -> list[Candidate]:
     """The last design, refined. Nothing if it has gone stale: a fresh start of the likely size beats it."""
-    problem, system = search.problem, search.problem.system
+    problem, system, families = search.problem, search.problem.system, search.families
     links = [(link.tx_architecture, link.rx_architecture) for link in (previous, system)]
     shapes = (previous.f_rf.shape[1], previous.w_rf.shape[1], previous.f_bb.shape[-1], previous.channel_shape)
     if links[0] != links[1] or shapes != (system.tx_chains, system.rx_chains, system.streams, problem.h.shape):

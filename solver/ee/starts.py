@@ -63,9 +63,8 @@ def start(
     Each end's converters have the typical resolution of those of `like`, or else 4 bits.
     """
     tx_modes, rx_modes = (_wanted(modes, size.streams, rng) for modes in (problem.tx_modes, problem.rx_modes))
-    weights = np.log1p(problem.mode_snr[: size.streams])
-    tx = _beams(problem.tx, tx_modes, weights, size.tx, family.matched)
-    rx = _beams(problem.rx, rx_modes, weights, size.rx, False)
+    tx = _beams(problem.tx, tx_modes, problem.mode_snr, size.tx, family.matched)
+    rx = _beams(problem.rx, rx_modes, problem.mode_snr, size.rx, False)
     baseband = np.eye(size.tx, size.streams, dtype=complex)
     if family.aligned:
         tx = _without_leaks(problem, tx, rx)
@@ -119,18 +118,20 @@ def _coefficients(beams: Matrix, vectors: Matrix) -> Matrix:
     return np.linalg.solve(gram, conjugate @ vectors.T).T
 
 
-def _beams(hardware: Hardware, modes: Matrix, weights: Reals, chains: int, matched: bool) -> Matrix:
+def _beams(hardware: Hardware, modes: Matrix, mode_snr: Reals, chains: int, matched: bool) -> Matrix:
     """The weights, (chains, antennas), with which chain i follows mode i mod Ns."""
     streams, antennas = modes.shape
     if not hardware.overlaps:
-        wired = hardware.end.connections.T[_best_groups(modes * np.sqrt(weights)[:, None], hardware.group, chains)]
+        weighted = modes * np.sqrt(np.log1p(mode_snr[:streams]))[:, None]
+        wired = hardware.end.connections.T[_best_groups(weighted, hardware.group, chains)]
         phases = phases_of(modes[np.arange(chains) % streams])
         if hardware.digital:  # Ahead of a matched DAC, the baseband may still turn a stream by quarter turns.
             phases = snap(phases, 2) if matched else np.ones_like(phases)
         return phases * wired
     beams = phases_of(modes)
     for chain in range(streams, chains):  # A chain beyond the streams starts on what the others leave of its mode.
-        mode, others = modes[[chain % streams]], beams[chain % streams :: streams] if matched else beams
+        stream = chain % streams
+        mode, others = modes[stream : stream + 1], beams[stream::streams] if matched else beams
         # The slant keeps the new beam apart from the others where nothing is left to add.
         slant = 1e-6 * np.exp(np.arange(antennas) * (1j * math.tau * chain / antennas))
         beams = np.concatenate([beams, phases_of(mode - _coefficients(others, mode) @ others + slant)])

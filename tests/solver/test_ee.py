@@ -54,7 +54,7 @@ def test_it_does_not_profit_from_its_models_errors(judge, snr_db, options):
 def test_it_is_within_one_percent_of_every_allocation_tried_in_turn(snr_db):
     system, allowed = System(tx_chains=2, rx_chains=3, streams=2, snr_db=snr_db), [0, 1, 2, 3, 4, 5]
     for h in CHANNELS[:2]:
-        search, best = Search(Problem(h, system, allowed, allowed, Goal())), 0
+        search, best = Search(Problem(h, system, allowed, allowed, Goal()), [Family(True, False)]), 0
         for aligned, tx, rx in [(True, 1, 1), (True, 2, 2), *itertools.product([False], (1, 2), (1, 2, 3))]:
             first = start(search.problem, Family(aligned, False), Size(tx, rx, min(tx, rx)))
             for choices in itertools.product(range(5), repeat=tx + rx):
@@ -142,7 +142,7 @@ def test_one_bit_shifters_leave_it_ahead_of_the_baselines(streams, snr_db):
 )
 def test_the_first_step_follows_the_gradient_by_finite_differences(family, size, settings, gaussian, rng):
     system = System(tx_chains=4, rx_chains=3, streams=2, snr_db=-5, **settings)
-    search = Search(Problem(gaussian(5, 8), system, [1, 2, 3], [2, 3], Goal()))
+    search = Search(Problem(gaussian(5, 8), system, [1, 2, 3], [2, 3], Goal()), [family])
     first = start(search.problem, family, size, rng=rng)._replace(choices=rng.integers(2, size=size.tx + size.rx))
     (tx, rx, baseband), scales = first.beamformers, search.step_scales(first)
 
