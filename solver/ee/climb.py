@@ -13,7 +13,7 @@ from beambits.core.arrays import Integers, Matrix, Reals
 from beambits.core.compiled.jit import helper, kernel, out_of_line, spliced
 from beambits.core.compiled.linalg import inner, outer, power, product
 from beambits.solver.ee.goal import Goal, score
-from beambits.solver.ee.lbfgs import DEPTH, History, add, ascent_direction, dot
+from beambits.solver.ee.lbfgs import History, add, ascent_direction, dot
 from beambits.solver.ee.objectives import evaluate
 from beambits.solver.ee.records import Beamformers, Coupling, Effort, Model, Outcome
 
@@ -70,7 +70,7 @@ def _add_phase_gradient(pull: Matrix, weights: Matrix, x: Reals, scales: Reals, 
 
 
 @spliced
-def displaced(
+def _displaced(
     model: Model, start: Beamformers, scales: Reals, choices: Integers, x: Reals
 ) -> tuple[float, Reals, Beamformers, Coupling]:
     """The rate at the displacement x, its gradient by x, and the beamformers and their coupling there.
@@ -127,8 +127,8 @@ def _ascend(
     model: Model, goal: Goal, start: Beamformers, scales: Reals, choices: Integers, effort: Effort
 ) -> tuple[Beamformers, Coupling]:
     """Raise the rate by L-BFGS with the bits held. A step is cut to a third until it meets Armijo's condition."""
-    size = len(scales)
-    history = History(np.empty((DEPTH, size)), np.empty((DEPTH, size)), np.empty(DEPTH))
+    size, depth = len(scales), effort.depth
+    history = History(np.empty((depth, size)), np.empty((depth, size)), np.empty(depth))
     watts = _watts(model.fixed_watts, model.dacs.watts, model.adcs.watts, choices, len(start.tx))
     x, direction, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     rate, beamformers, coupling = -1.0, start, Coupling(start.tx, start.tx, start.tx)  # The first pass sets them.
@@ -137,14 +137,14 @@ def _ascend(
     while refused < 12:
         trial = x.copy()
         add(trial, step, direction)
-        new_rate, new_gradient, new_beamformers, new_coupling = displaced(model, start, scales, choices, trial)
+        new_rate, new_gradient, new_beamformers, new_coupling = _displaced(model, start, scales, choices, trial)
         if not new_rate >= rate + 1e-4 * step * promise:
             step, refused = step / 3, refused + 1
             continue
         add(gradient, -1.0, new_gradient)
         curvature = step * dot(direction, gradient)
         if curvature > 0:
-            row, stored = stored % DEPTH, stored + 1
+            row, stored = stored % depth, stored + 1
             for n in range(size):
                 history.steps[row, n], history.drops[row, n] = step * direction[n], gradient[n]
             history.curvatures[row], scale = curvature, curvature / dot(gradient, gradient)

@@ -124,7 +124,7 @@ def _information_spline(order: int) -> Reals:
     return spline_through(np.log(rails * bits))
 
 
-def bitwise_information(joint: Reals, labels: Flags) -> Reals:
+def _bitwise_information(joint: Reals, labels: Flags) -> Reals:
     """Σ over the bits of I(bit; cell), from the probabilities (…, points, cells) of each point with each cell."""
     cells, total = joint.sum(axis=-2, keepdims=True), np.zeros(joint.shape[:-2])
     for value in (labels, ~labels):
@@ -149,7 +149,7 @@ def aligned_pair(order: int, adc_bits: int, sinr: Reals) -> AlignedPair:
     decided = abs(adc.levels[:, None] / gain[:, None, None] - sent).argmin(axis=-1)
     flips = (labels[:, :, None] != labels[:, None, :]).mean(axis=0)
     return AlignedPair(
-        2 * bitwise_information(joint, labels),
+        2 * _bitwise_information(joint, labels),
         gain**2 / np.maximum(energy - gain**2, 1e-12),
         np.einsum("slc,lsc->s", joint, flips[:, decided]),
     )

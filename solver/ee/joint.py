@@ -56,7 +56,7 @@ def ee(
     if restarts:
         finalists = sizes.restarted(search, finalists, restarts, seed)
     if not problem.gaussian and matched_dacs and system.sampling == 1:
-        finalists = [polished(search, finalist) for finalist in finalists]
+        finalists = polished(search, finalists)
     return assemble(problem, best_of(finalists))
 
 

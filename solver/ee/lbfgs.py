@@ -8,17 +8,18 @@ from beambits.core.arrays import Reals
 from beambits.core.compiled.jit import helper, reordering
 
 DEPTH = 8
+"""Enough steps to remember for a smooth function."""
 
 
 class History(NamedTuple):
-    """Rings of the latest `DEPTH` steps. The k-th step ever stored is in row k mod `DEPTH`."""
+    """Rings of the latest steps. The k-th step ever stored is in row k mod the depth."""
 
     steps: Reals
-    """(DEPTH, n): s, the change of the variables."""
+    """(depth, n): s, the change of the variables."""
     drops: Reals
-    """(DEPTH, n): y, the gradient before the step less the one after it."""
+    """(depth, n): y, the gradient before the step less the one after it."""
     curvatures: Reals
-    """(DEPTH,): sᵀ·y, which is positive."""
+    """(depth,): sᵀ·y, which is positive."""
 
 
 @reordering
@@ -44,15 +45,16 @@ def ascent_direction(gradient: Reals, history: History, stored: int, scale: floa
     M estimates the inverse of the negated Hessian. It starts as scale·I, and each step in the history
     updates it to (I − s·yᵀ/c)·M·(I − y·sᵀ/c) + s·sᵀ/c, with c = sᵀ·y.
     """
-    direction, shares, oldest = gradient.copy(), np.empty(DEPTH), max(stored - DEPTH, 0)
+    depth = len(history.curvatures)
+    direction, shares, oldest = gradient.copy(), np.empty(depth), max(stored - depth, 0)
     for k in range(stored - 1, oldest - 1, -1):
-        row = k % DEPTH
+        row = k % depth
         shares[row] = dot(history.steps[row], direction) / history.curvatures[row]
         add(direction, -shares[row], history.drops[row])
     for n in range(len(direction)):
         direction[n] *= scale
     for k in range(oldest, stored):
-        row = k % DEPTH
+        row = k % depth
         excess = dot(history.drops[row], direction) / history.curvatures[row]
         add(direction, shares[row] - excess, history.steps[row])
     return direction

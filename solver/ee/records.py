@@ -101,6 +101,8 @@ class Effort(NamedTuple):
     """A round also ends when its progress is too slow to reach this score."""
     patience: float = 0.0
     """It is too slow if this many more steps at the present pace would fall short."""
+    depth: int = 8
+    """The steps that L-BFGS remembers."""
 
 
 class Outcome(NamedTuple):

@@ -16,13 +16,11 @@ from beambits.solver.ee.records import ALIGNED, JOINT, PER_STREAM, Beamformers, 
 from beambits.solver.ee.starts import shaped
 from beambits.solver.ee.tables import NO_CURVES, aligned_gaussian_curves
 
-QUICK, ROUGH = Effort(80, 5e-4, rounds=2), Effort(80, 7e-5)
-"""For ranking candidates, in a quick search and in any other."""
-FINE, FINEST = Effort(400, 2e-5), Effort(400, 4e-6)
-"""For finishing the best, likewise."""
+QUICK, FINE = Effort(80, 5e-4, rounds=2, patience=5.0), Effort(400, 2e-5)
+"""For ranking candidates and for finishing the best, in a quick search."""
+ROUGH, FINEST = Effort(80, 1.3e-4, patience=30.0, depth=28), Effort(400, 1e-5, depth=28)
+"""The same in any other search. Each null is a stiff direction, which L-BFGS needs memory to learn."""
 BITS_ONLY = Effort(0, 0.0, rounds=1)
-
-_PATIENCE = 5.0
 
 
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
@@ -31,7 +29,7 @@ def best_of(candidates: Iterable[Candidate]) -> Candidate:
 
 def racing(effort: Effort, rival: float) -> Effort:
     """The same effort, given up once it is unlikely to reach the score `rival`."""
-    return Effort(effort.iterations, effort.tolerance, effort.rounds, rival, _PATIENCE)
+    return effort._replace(rival=rival)
 
 
 class Search:
@@ -121,9 +119,10 @@ class Search:
 
     def finish(self, candidate: Candidate, tries: int) -> Candidate:
         """Converge, try the most promising bit moves with the beamformers free to follow, and round the phases."""
-        best = converged = self._prune(self.converge(candidate))
+        whole = self.converge(candidate)
+        best = converged = self._prune(whole)
         if self.problem.goal.constrained:
-            best, tries = best_of([best, *map(self.settle, self._trade_offs(best))]), 3 * tries
+            best, tries = best_of([best, *map(self.settle, self._trade_offs(whole))]), 3 * tries
         for _ in range(2 * len(best.choices)):
             better = self._better_bits(best, tries)
             if better is None:
@@ -135,7 +134,7 @@ class Search:
         return best if best is converged else self._prune(best)
 
     def _better_bits(self, best: Candidate, tries: int) -> Candidate | None:
-        moves, effort = self.moves(best), racing(self.ranking, best.score) if self.quick else ROUGH
+        moves, effort = self.moves(best), racing(self.ranking, best.score)
         for move in np.argsort(-best.move_scores)[:tries]:
             if best.move_scores[move] > -math.inf:
                 rival = self.settle(best._replace(choices=best.choices + moves[move]), effort, hold_bits=True)

@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beambits.core.arrays import Integers, Reals, Samples
+from beambits.core.arrays import Flags, Integers, Reals, Samples
 from beambits.core.modulation import GAUSSIAN, PSK8_FAR, PSK8_NEAR, required_sinr
 from beambits.core.quantizers import IDEAL, optimal_quantizer
 from beambits.solver.ee.constellations import (
     BPSK,
     PSK8,
-    bitwise_information,
     constellation,
     matched_points,
     rail,
@@ -25,8 +24,8 @@ from beambits.solver.ee.constellations import (
 )
 from beambits.solver.ee.curves import SINR_MARGIN, orders_on, path_of
 from beambits.solver.ee.goal import score
-from beambits.solver.ee.problem import AUTO, Candidate
-from beambits.solver.ee.search import BITS_ONLY, Search
+from beambits.solver.ee.problem import AUTO, Candidate, Problem
+from beambits.solver.ee.search import BITS_ONLY, Search, best_of
 from beambits.solver.ee.sizes import below
 
 _BLOCKS, _LENGTH = 8, 512
@@ -36,6 +35,8 @@ _CARRIER_PHASES = np.exp(0.5j * math.pi * (np.arange(_BLOCKS) + 0.5) / _BLOCKS).
 _MOST_STREAMS = 32
 """With more, a block is too short to fit its equalizer, and the converters' inputs are nearly Gaussian anyway."""
 _MOST_SINGLES = 8
+_MOST_GAIN = 0.025
+"""A finalist that simulates further behind the best than this will not catch up by other bits."""
 _SIGNIFICANT = 0.002
 """A smaller gain in score could be the luck of these symbols."""
 
@@ -58,25 +59,29 @@ class Measured(NamedTuple):
     ber: float
 
 
-def polished(search: Search, candidate: Candidate) -> Candidate:
-    """With the bits that simulate best, and with the simulated rate and score."""
-    if candidate.size.streams > _MOST_STREAMS:
-        return candidate
-    problem, (tx, rx, _) = search.problem, candidate.size
-    limits = np.repeat([len(problem.tx.resolutions), len(problem.rx.resolutions)], [tx, rx])
-    simulation = Simulation(search, candidate)
-    best, moves = simulation.run(candidate.choices), _moves(candidate, problem.goal.constrained)
-    seen, improved = {tuple(best.choices)}, True
-    while improved:
-        improved = False
-        for move in moves:
-            choices = best.choices + move
-            if tuple(choices) not in seen and ((choices >= 0) & (choices < limits)).all():
+def polished(search: Search, finalists: list[Candidate]) -> list[Candidate]:
+    """The finalists that simulate best, with the bits that do, and with their simulated rates and scores."""
+    if max(finalist.size.streams for finalist in finalists) > _MOST_STREAMS:
+        return finalists
+    simulations = [Simulation(search, finalist) for finalist in finalists]
+    runs = [simulation.run(finalist.choices) for simulation, finalist in zip(simulations, finalists, strict=True)]
+    least = -math.inf if search.problem.goal.constrained else below(best_of(runs), _MOST_GAIN)
+    return [_stepped(search.problem, *pair) for pair in zip(simulations, runs, strict=True) if pair[1].score >= least]
+
+
+def _stepped(problem: Problem, simulation: "Simulation", best: Candidate) -> Candidate:
+    """Repeat each move while it raises the score. Along a constraint, go round the moves until none does."""
+    limits = np.repeat([len(problem.tx.resolutions), len(problem.rx.resolutions)], best.size[:2])
+    constrained, seen = problem.goal.constrained, {tuple(best.choices)}
+    while True:
+        before = best
+        for move in _moves(best, constrained):
+            while tuple(choices := best.choices + move) not in seen and ((choices >= 0) & (choices < limits)).all():
                 seen.add(tuple(choices))
                 rival = simulation.run(choices)
-                if below(rival, 0.0 if problem.goal.constrained else _SIGNIFICANT) > best.score:
-                    best, improved = rival, True
-    return best
+                best = rival if below(rival, 0.0 if constrained else _SIGNIFICANT) > best.score else best
+        if best is before or not constrained:
+            return best
 
 
 def _moves(candidate: Candidate, constrained: bool) -> list[Integers]:
@@ -196,34 +201,45 @@ def _equalized(received: Samples, symbols: Samples) -> Samples:
 
 
 def _measure(order: int, numbers: Integers, symbols: Samples, estimates: Samples) -> Measured:
-    """As the link meter does it, from soft values counted in bins of a quarter of the error's deviation."""
+    """As the link meter does it, from soft values counted in bins of about a quarter of the error's deviation."""
     error = estimates - symbols
     variance = float(np.vdot(error, error).real) / len(error) + 1e-12
     if order == GAUSSIAN:
         return Measured(math.log2(1 + 1 / variance), 1 / variance, 0.0)
     width = max(math.sqrt(variance / 2) / 4, 0.01)
-
-    def information(soft: Reals, sent: Integers, labels: np.ndarray) -> float:
-        half = math.ceil(1.5 / width) + 16
-        cells = np.clip(soft / width + half, 0, 2 * half - 1).astype(np.int64)
-        counts = np.bincount(sent * (2 * half) + cells, minlength=labels.shape[1] * 2 * half).reshape(-1, 2 * half)
-        # Miller and Madow: each bin that both values of a bit share adds 1/(2N) nats of bias.
-        shared = np.count_nonzero((labels @ counts) * (~labels @ counts)) - len(labels)
-        return float(bitwise_information(counts / len(soft), labels)) - max(shared, 0) / (2 * len(soft) * math.log(2))
-
-    if order in (BPSK, PSK8):
-        labels = constellation(order).labels
+    if order in (BPSK, PSK8):  # Each bit has a soft value of its own, which is negative for a 1.
         soft = _psk_soft_values(estimates) if order == PSK8 else [estimates.real]
-        bits = sum(information(values, numbers, labels[[n]]) for n, values in enumerate(soft))
-        wrong = sum(np.count_nonzero((values < 0) != labels[n, numbers]) for n, values in enumerate(soft))
-        return Measured(max(bits, 0.0), 1 / variance, wrong / (order * len(numbers)))
+        bits = [
+            _binned(values, 1 - label[numbers], rail(2).labels, 2.0, width)
+            for values, label in zip(soft, constellation(order).labels, strict=True)
+        ]
+        information, ber = np.sum(bits, axis=0)
+        return Measured(float(information), 1 / variance, float(ber) / order)
     levels, labels = rail(order)
-    sent, rails = np.concatenate(np.divmod(numbers, len(levels))), np.concatenate([estimates.real, estimates.imag])
+    sent = np.concatenate([numbers >> order // 2, numbers & len(levels) - 1])
     spacing = (levels[1] - levels[0]).real / math.sqrt(2)
-    decided = np.clip(rails / spacing + len(levels) / 2, 0, len(levels) - 1).astype(np.int64)
-    flips = (labels[:, :, None] != labels[:, None, :]).mean(axis=0).ravel()
-    ber = float(flips[sent * len(levels) + decided].mean())
-    return Measured(max(2 * information(rails, sent, labels), 0.0), 1 / variance, ber)
+    information, ber = _binned(np.concatenate([estimates.real, estimates.imag]), sent, labels, spacing, width)
+    return Measured(2 * information, 1 / variance, ber)
+
+
+def _binned(soft: Reals, sent: Integers, labels: Flags, spacing: float, width: float) -> tuple[float, float]:
+    """The information and the BER of one rail, whose levels number `sent` lie `spacing` apart around zero."""
+    levels, per_level = labels.shape[1], math.ceil(spacing / width)
+    if levels > 2:  # No bin may straddle a decision boundary.
+        width = spacing / per_level
+    half = min(math.ceil(float(abs(soft).max()) / width) + 1, 512)
+    cells = np.minimum(np.maximum(soft * (1 / width) + half, 0), 2 * half - 1).astype(np.int64)
+    counts = np.bincount(sent * (2 * half) + cells, minlength=levels * 2 * half).reshape(levels, -1) / len(soft)
+    ones = (1.0 * labels) @ counts
+    zeros = (1.0 * ~labels) @ counts
+    decided = labels[:, np.minimum(np.maximum(np.arange(-half, half) // per_level + levels // 2, 0), levels - 1)]
+    ber = float(np.where(decided, zeros, ones).sum()) / len(labels)
+    # Only a bin that both values of a bit share loses information. Each also biases it by 1/(2N) nats (Miller).
+    shared = ones * zeros > 0
+    ones, zeros = ones[shared], zeros[shared]
+    lost = ones @ np.log2(1 + zeros / ones) + zeros @ np.log2(1 + ones / zeros)
+    bias = max(len(ones) - len(labels), 0) / (2 * len(soft) * math.log(2))
+    return max(len(labels) - float(lost) - bias, 0.0), ber
 
 
 def _psk_soft_values(estimates: Samples) -> list[Reals]:
