@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import lru_cache
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,11 +101,30 @@ def plan(study: Study, point: Point) -> Job:
     if not study.stop.batch and (study.stop.errors or study.stop.width):
         batch = min(batch, study.stop.min_frames)
     code = sorted(hashlib.sha256(source or name.encode()).hexdigest() for name, source in plugins.loaded.items())
+    code += [_own_code(type(block)) for block in graph.blocks.values()]
+    if loop.training:
+        code += [_own_code(loop.training.solver.function), _own_code(type(loop.training.power))]
     exclusive = any(isinstance(block, Device) for block in graph.blocks.values())
     independent = loop.obstacle() is None
     key = fingerprint([identity, None if independent else batch, code, release])
     declared = Declarations.of(graph.blocks)
     return Job(key, described, files, frames, batch, loop.group, exclusive, paths, declared, independent)
+
+
+def _own_code(thing: object) -> str:
+    """A digest of a user's class or function, which may have been edited in a notebook and has no file."""
+
+    def described(code: CodeType) -> list[object]:
+        inner = [
+            described(c) if isinstance(c, CodeType) else sorted(map(repr, c)) if isinstance(c, frozenset) else repr(c)
+            for c in code.co_consts
+        ]
+        return [code.co_code.hex(), code.co_names, inner]
+
+    members = [m for kind in thing.__mro__ for m in vars(kind).values()] if isinstance(thing, type) else [thing]
+    functions = (member for member in members if isinstance(member, FunctionType))
+    theirs = (f for f in functions if not str(f.__module__).startswith("beambits.") and f.__name__[:2] != "__")
+    return fingerprint([described(function.__code__) for function in theirs])
 
 
 def _counts_bits(block: Block) -> bool:

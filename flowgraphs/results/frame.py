@@ -36,10 +36,13 @@ class FrameResult:
     """The channel was all zero, so nothing could get through."""
 
     def __getattr__(self, name: str) -> Any:
-        try:
-            return vars(self)["metrics"][name]
-        except KeyError:
-            raise AttributeError(f"this frame has no {name!r}; see its `metrics` for what it has") from None
+        metrics = vars(self).get("metrics", {})
+        if name in metrics:
+            return metrics[name]
+        if name.removesuffix("_db") in metrics and Declarations().column(name).in_decibels:
+            with np.errstate(divide="ignore"):
+                return 10 * np.log10(np.maximum(metrics[name.removesuffix("_db")], 0))
+        raise AttributeError(f"this frame has no {name!r}; see its `metrics` for what it has")
 
     def __repr__(self) -> str:
         names = (name for name in ("rate", "ber", "power", "energy_efficiency") if name in self.metrics)

@@ -136,7 +136,7 @@ def test_a_mistake_gets_its_file_line_and_cause(write, old, new, line, cause):
         ({"tx_chains": 33}, r"chains \(33\) cannot exceed antennas \(32\)"),
         ({"rx_chains": 6}, r"chains \(6\) cannot exceed antennas \(5\)"),
         ({"solver": "eee"}, "did you mean 'ee'"),
-        ({"solver": "uniform", "bits": 17}, "from the setting bits"),
+        ({"solver": "uniform", "bits": 17}, "setting bits: .*16"),
         ({"solver.alig": False}, "did you mean 'align'"),
         ({"dac.bits": 3}, "set by the training stage"),
         ({"power.dca": 3}, "did you mean 'dac'"),
@@ -144,8 +144,10 @@ def test_a_mistake_gets_its_file_line_and_cause(write, old, new, line, cause):
     ],
 )
 def test_a_bad_setting_is_named(settings, cause):
-    with pytest.raises(InputError, match=rf"link.yaml:\d+: .*{cause}"):
+    with pytest.raises(InputError, match=cause) as caught:
         load("link", settings)
+    assert any(name in str(caught.value) for name in settings)
+    assert "link.yaml" not in str(caught.value)
 
 
 def test_an_oversized_file_is_refused_unread(write):

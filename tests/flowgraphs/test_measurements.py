@@ -57,6 +57,7 @@ def test_an_outage_is_zero_in_the_rate_and_absent_from_the_evm():
     assert result.summary()["outages"] == result.outages == 10
     assert result.rate == pytest.approx(sum(frame.rate for frame in served) / 40)
     assert result.evm_db == pytest.approx(10 * np.log10(np.mean([frame.evm for frame in served])))
+    assert served[0].evm_db == pytest.approx(10 * np.log10(served[0].evm))
     assert result.notes()[0].startswith("10 of 40 frames had a channel of all zeros")
 
 

@@ -72,6 +72,14 @@ def test_frames_with_memory_are_not_pieced_together_and_declared_labels_reach_ev
     assert 'm.seen,"\'=Frames seen, m",frames,mean' in (tmp_path / "columns.csv").read_text()
 
 
+def test_a_block_that_was_edited_in_place_does_not_get_the_old_batches(tmp_path, monkeypatch):
+    study = AWGN | {"variables": {"blocks.m": {"type": "test_memory", "after": "noise"}}, "stop": {"frames": 2}}
+    sweep(study, tmp_path, workers=1)
+    monkeypatch.setattr(Memory, "process", lambda _, x: 2 * x)
+    with pytest.raises(InputError, match="different study"):
+        sweep(study, tmp_path, workers=1)
+
+
 def test_a_damaged_or_swapped_batch_of_the_same_length_alone_is_run_again(tmp_path):
     study = AWGN | {"stop": {"frames": 20, "batch": 4}}
     table = sweep(study, tmp_path, workers=1)
