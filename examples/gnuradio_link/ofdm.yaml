@@ -5,7 +5,7 @@ variables:
   tx_address: tcp://127.0.0.1:5555
   rx_address: tcp://127.0.0.1:5556
   modulation: 16qam
-  solver: altmin
+  solver: ee
   samples_per_symbol: 2
 
 frame: {length: 4096, count: 20}

@@ -53,12 +53,13 @@ class Timeline:
         self._untried = False  # The spacing rests on one interval, in which samples may have been lost.
         self._length = self._frame_start = self._wanted = 0
         self._misplaced = False
+        self._seamless = False  # What waits has been searched for holes, and all that came since joins on to it.
         self.unframed = 0
         """Samples that were handed out before the first `frame` tag showed that they belong to no frame."""
 
     def begin_frame(self, number: int, length: int) -> None:
         """`length` is 0 for a source that is used alone."""
-        self._length, self._misplaced = length, False
+        self._length, self._misplaced, self._seamless = length, False, False
         self._frame_start = self._wanted = number * length if length else self._wanted
 
     def add(self, message: Message) -> None:
@@ -87,6 +88,9 @@ class Timeline:
         if self._misplaced:
             return Hole(0)
         parts, reached, end = [], self._wanted, self._wanted + count
+        if not self._pieces or (self._seamless and self._pieces[-1].end < end):
+            return None
+        self._seamless = False
         for index, piece in enumerate(self._pieces):
             if piece.place > reached or (piece.after_break and piece.place == reached):
                 self._pieces[index], self._wanted = piece._replace(after_break=False), piece.place
@@ -97,10 +101,12 @@ class Timeline:
             if reached >= end:
                 self._wanted = end
                 return np.hstack(parts)
+        self._seamless = True
         return None
 
     def _append(self, place: int, samples: Samples) -> None:
         if samples.size:
+            self._seamless &= bool(self._pieces) and self._pieces[-1].end == place and not self._broken
             self._pieces.append(_Piece(place, samples, self._broken))
             self._broken = False
 
@@ -109,7 +115,7 @@ class Timeline:
         if self._mark and frame <= self._mark.frame:
             return arrived_at  # Another channel's copy of a tag.
         place = self._later_tag(self._mark, frame, arrived_at) if self._mark else self._first_tag(frame, arrived_at)
-        self._mark = _Mark(frame, place)
+        self._mark, self._seamless = _Mark(frame, place), False
         while self._pieces and self._pieces[-1].end > place:  # What stood in this frame's place was not part of it.
             last = self._pieces.pop()
             if last.place < place:

@@ -70,7 +70,7 @@ class Device(RadioRole):
     _ports: int | None = None  # Receive chains, when the radio combines its antennas itself.
     _steering: _Steering | None = None
     _overhead = 0  # Symbols that this frame's bursts spent on being found.
-    _echo: Echo | None = None
+    _last_echo: Echo | None = None
 
     # What a radio defines
 
@@ -144,7 +144,7 @@ class Device(RadioRole):
         self.set_bits(*([int(min(b, MAX_BITS)) for b in bits] for bits in (dac_bits, adc_bits)))
 
     def measure(self) -> dict[str, float]:
-        reception = self._echo.reception if self._echo else None
+        reception = self._last_echo.reception if self._last_echo else None
         measured = {"frequency_offset": reception.offset if reception else math.nan}
         if self.samples_per_symbol > 1:
             measured["clock_offset"] = 1e6 * reception.drift if reception else math.nan
@@ -156,15 +156,15 @@ class Device(RadioRole):
     @property
     def last_echo(self) -> Echo | None:
         """What came back of the last burst that got through."""
-        return self._echo
+        return self._last_echo
 
     # Running
 
     def apply_parameters(self) -> None:
-        self._listener = Listener(self.receive, self.name, self.output_streams[0].channels, self.runs_freely())
-        self._layout = layout_for(self.input_streams[0], self.preamble)
+        self._burst_listener = Listener(self.receive, self.name, self.output_streams[0].channels, self.runs_freely())
+        self._burst_layout = layout_for(self.input_streams[0], self.preamble)
         self._frame_under_way: tuple[int, int] | None = None
-        self._echo, self._spoiled = None, False
+        self._last_echo, self._spoiled = None, False
 
     def start(self) -> None:
         if self._frame_under_way != self.frame[:2]:
@@ -172,22 +172,22 @@ class Device(RadioRole):
             self._first_burst: _FirstBurst | None = None
 
     def process(self, x: Samples) -> Matrix:
-        burst = Burst(self.rng, self._sync_beams(len(x)), x.shape[1], self._layout)
+        burst = Burst(self.rng, self._sync_beams(len(x)), x.shape[1], self._burst_layout)
         self._overhead += burst.length - x.shape[1]
         if not self.frame.stage:  # The next training burst begins a frame, even one of the same number.
             self._frame_under_way = None
-        timed = self.samples_per_symbol > 1 or self._layout.multipath
+        timed = self.samples_per_symbol > 1 or self._burst_layout.multipath
         modem = (TimedModem if timed else PlainModem)(burst, self.samples_per_symbol, self.max_frequency_offset)
         before, after = (_WARM_UP, _FLUSH) if self.runs_freely() else (0, self.max_delay)
         sent = np.pad(modem.modulate(x), ((0, 0), (before, after)))
         self.send(sent)
-        heard = self._listener.await_burst(modem, sent.shape[1], before + self.max_delay)
+        heard = self._burst_listener.await_burst(modem, sent.shape[1], before + self.max_delay)
         anchor = self._anchor()
         try:
             reception = modem.demodulate(heard.samples, heard.sighting, anchor)
         except FrameLost as loss:
-            raise self._listener.explain(loss) from None
-        self._echo = Echo(reception, heard.skipped + reception.start - modem.lead - before, heard.samples)
+            raise self._burst_listener.explain(loss) from None
+        self._last_echo = Echo(reception, heard.skipped + reception.start - modem.lead - before, heard.samples)
         if reception.interference and not self._spoiled:
             self._spoiled = True
             if not self.frame.length:  # Used alone, it has no frame to carry the note.
@@ -217,7 +217,7 @@ class Device(RadioRole):
         return Anchor(first.taps, shared) if shared.any() else None
 
     def _interference_note(self) -> str:
-        ofdm = self._layout.multipath is not None
+        ofdm = self._burst_layout.multipath is not None
         if self.samples_per_symbol == 1:
             cure = "lengthen the prefix" if ofdm else "use OFDM"
             return (

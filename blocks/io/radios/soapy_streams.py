@@ -191,12 +191,13 @@ class Receiver(_Direction):
     def start(self) -> None:
         try:
             self._activate()
-        except DeviceError:
-            with self.radio.doing("reading its clock"):
-                timed = self.tuning.channels > 1 and self.radio.driver.hasHardwareTime()
-            if not timed:
+        except DeviceError as refusal:
+            if self.tuning.channels == 1:
                 raise
-            self._start_together()
+            try:
+                self._start_together()
+            except DeviceError as error:
+                raise DeviceError(f"{refusal}; with a start time, {error}") from None
         else:
             self._drain = Drain(self._read)
 

@@ -5,6 +5,7 @@ import pytest
 
 from beambits import DeviceError, InputError, load
 from beambits.blocks.io import Device
+from beambits.blocks.io.radios.health import examine
 
 LINK = Path(__file__).parents[3] / "examples" / "gnuradio_link" / "link.yaml"
 H = np.random.default_rng(3).standard_normal((4, 16)).view(complex) / np.sqrt(2)
@@ -84,3 +85,24 @@ def test_lost_samples_cost_that_frame_only(place, count):
 def test_a_device_cannot_give_perfect_knowledge():
     with pytest.raises(InputError, match="csi: pilots"):
         load(LINK, {"training.csi": "perfect"})
+
+
+@pytest.mark.parametrize("samples_per_symbol", [1, 2])
+def test_a_steering_radio_carries_ofdm(samples_per_symbol):
+    """Each burst has its own delay, so the sweep fits together only if all are timed by the one fixed beam."""
+    radio = {"rx_antennas": 4, "samples_per_symbol": samples_per_symbol}
+    steered, plain = (
+        load(LINK.with_name("ofdm.yaml"), {"blocks.radio": {"type": kind, **radio}}, solver="altmin").run(2)
+        for kind in ("test_steered", "test_air")
+    )
+    assert not any(frame.lost or frame.notes for frame in steered.frames)
+    assert steered.evm_db == pytest.approx(plain.evm_db, abs=0.7)
+    assert steered.evm_db < -12
+
+
+def test_one_burst_goes_through_a_steering_radio():
+    graph = over("test_steered", offset=1e-3)
+    graph.check()
+    health = examine(graph["radio"], tx_antennas=8)
+    assert health.frequency_offset == pytest.approx(1e-3, abs=1e-6)
+    assert len(health.snr_db) == 2

@@ -27,7 +27,7 @@ def channel(gnuradio, spawn, addresses, gaussian, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "taps", "snr_db", "frames", "length"),
-    [("link", [1], 25, 6, 4096), ("link", [1], 15, 1, 150_000), ("ofdm", [0.8, 0.5j, -0.33], 20, 6, 4096)],
+    [("link", [1], 25, 6, 4096), ("link", [1], 15, 1, 70_000), ("ofdm", [0.8, 0.5j, -0.33], 20, 6, 4096)],
 )
 def test_delay_drift_offset_and_taps_cost_less_than_1_db(channel, addresses, name, taps, snr_db, frames, length):
     """The converters are fine, so that their distortion cannot hide the receiver's."""

@@ -1,6 +1,7 @@
 """Tags that come back through a peer, and the time stamps of a radio behind it."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -20,8 +21,8 @@ def message(offset, first, stop, *tags, channels=1):
 def stamp(offset, sample, rate=1e6, frequency=2.4e9):
     """What gr-uhd puts on the item at `offset`, which was the radio's `sample`. A second begins at sample 100."""
     seconds, fraction = divmod(sample - 100, 10**6)
-    time = Tag(offset, "rx_time", (1_700_000_000 + seconds, fraction / 1e6))
-    return [time, *([Tag(offset, "rx_rate", rate)] if rate else []), Tag(offset, "rx_freq", frequency)]
+    when = Tag(offset, "rx_time", (1_700_000_000 + seconds, fraction / 1e6))
+    return [when, *([Tag(offset, "rx_rate", rate)] if rate else []), Tag(offset, "rx_freq", frequency)]
 
 
 @pytest.fixture
@@ -199,3 +200,43 @@ def test_an_overflow_behind_a_device_loses_that_burst(
         else:
             np.testing.assert_allclose(device(x), x, atol=1e-3)
         np.testing.assert_allclose(device(x), x, atol=1e-3)
+
+
+def test_a_free_running_device_drops_what_came_before_its_burst(addresses, gaussian):
+    """The backlog is far longer than max_delay, and holds an overflow."""
+    x, ends = gaussian(1000), {"tx_address": addresses[0], "rx_address": addresses[1]}
+    with zmq.Context() as context, context.socket(zmq.PULL) as inlet, context.socket(zmq.PUSH) as outlet:
+        inlet.rcvtimeo, inlet.linger, outlet.linger = 20_000, 0, 0
+        inlet.connect(addresses[0])
+        outlet.bind(addresses[1])
+        with ZmqDevice(**ends, tags=True, timeout=20, free_running=True) as device:
+            device(np.zeros(0))
+            for offset in range(0, 20_000, 5000):
+                outlet.send(pack(offset, stamp(offset, 2 * offset)) + bytes(8 * 5000))
+            time.sleep(0.5)
+            threading.Thread(target=lambda: outlet.send(pack(20_000, []) + unpack(inlet.recv()).payload)).start()
+            np.testing.assert_allclose(device(x), x, atol=1e-3)
+
+
+OVERFLOWING = """
+import sys, time, pmt
+from gnuradio import blocks, gr, zeromq
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), value, pmt.PMT_F))
+tags = []
+for offset, sample in ((0, 0), (130, 160)):
+    tags.append(tag(offset, "rx_time", pmt.make_tuple(pmt.from_uint64(5), pmt.from_double(sample / 1e6))))
+    tags.append(tag(offset, "rx_rate", pmt.from_double(1e6)))
+top, source = gr.top_block(), blocks.vector_source_c([*range(130), *range(160, 300)], False, 1, tags)
+top.connect(source, zeromq.push_sink(8, 1, sys.argv[1], 60_000, True))
+top.start()
+time.sleep(300)
+"""
+
+
+def test_time_stamps_as_gnu_radio_writes_them(gnuradio, spawn, addresses):
+    spawn(gnuradio, "-c", OVERFLOWING, addresses[0])
+    graph = Flowgraph(frame_length=100)
+    graph.connect(ZmqSource(address=addresses[0], tags=True, timeout=60), blocks.Probe(name="probe"))
+    with graph:
+        assert [describe(graph.step()) for _ in range(3)] == [0, "lost 30", 200]
