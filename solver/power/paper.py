@@ -34,11 +34,19 @@ class PowerModel(BasePowerModel):
     def amplifier_watts(self, radiated: float) -> float:
         return self.radiated * radiated
 
-    def transmitter(self, antennas: int, shifters: int, bits: Iterable[int] = ()) -> float:
+    def drawn(
+        self, end: End, bits: Iterable[float], *, radiated: float | None = None, amplifiers: float | None = None
+    ) -> float:
+        """By way of `transmitter` and `receiver`, so that a subclass which redefines those is heard."""
+        radio = self.transmitter if end.side == "tx" else self.receiver
+        converters = radio(end.antennas, end.shifters, bits) - radio(end.antennas, end.shifters)
+        return self.fixed(end, radiated=radiated, amplifiers=amplifiers) + converters
+
+    def transmitter(self, antennas: int, shifters: int, bits: Iterable[float] = ()) -> float:
         fixed = self.amplifier_watts(self.transmit_power) + self.tx_circuit + antennas * self.tx_antenna
         return fixed + shifters * self.tx_phase_shifter + sum([self.converter("tx", each) for each in bits])
 
-    def receiver(self, antennas: int, shifters: int, bits: Iterable[int] = ()) -> float:
+    def receiver(self, antennas: int, shifters: int, bits: Iterable[float] = ()) -> float:
         fixed = self.rx_circuit + antennas * self.rx_antenna
         return fixed + shifters * self.rx_phase_shifter + sum([self.converter("rx", each) for each in bits])
 

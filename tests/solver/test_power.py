@@ -75,3 +75,11 @@ def test_a_bad_section_is_refused_by_its_key(section, words, key):
     with pytest.raises(InputError, match=words) as caught:
         power_model(section)
     assert caught.value.key == (key,)
+
+
+def test_a_subclass_that_redefines_a_released_method_is_still_heard():
+    class Quadratic(PowerModel):
+        def receiver(self, antennas, shifters, bits=()):
+            return antennas + shifters + sum(b * b for b in bits)
+
+    assert Quadratic().drawn(End("rx", "fully-connected", 5, 2), [3, 4]) == 5 + 10 + 25
