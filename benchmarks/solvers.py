@@ -1,4 +1,4 @@
-"""Each solver's time per design, its growth with size, and how close `ee` comes to slow searches.
+"""Each solver's time per design, and its growth with size.
 
     python benchmarks/solvers.py [--judge judge.py --clustered clustered_32x5.npy --cdl CDL_A.mat]
 
@@ -6,10 +6,8 @@ With the three files, it also scores the solvers on them with the independent ju
 """
 
 import argparse
-import itertools
 import runpy
 
-import numpy as np
 from common import in_turns, machine
 
 from beambits import System
@@ -18,8 +16,6 @@ from beambits.blocks.io import read_channels
 from beambits.flowgraphs.running.workers import computing
 from beambits.solver import Solver
 from beambits.solver.design import ARRAYS
-from beambits.solver.ee import climb
-from beambits.solver.ee.search import Search
 
 SOLVERS = (
     ("admm-printed", {}),
@@ -70,40 +66,6 @@ def speed():
         print(f"  {tx:4} x {rx:<3} {chains:3} chains", *(f"{1e3 * spent:8.1f}" for spent in timings))
 
 
-def efficiency(design, system):
-    return design.info["rate"] / system.power.total(design)
-
-
-def exhaustive(h, system, most_bits):
-    """Every allocation at both ends, with beams and baseband optimized for each from three starts."""
-    allowed = list(range(most_bits + 1))
-    search, best = Search(h, system, (allowed, allowed), (climb.EFFICIENCY, 0.0, np.inf)), 0.0
-    rng = np.random.default_rng(0)
-    for tx, rx in itertools.product(range(1, system.tx_chains + 1), range(1, system.rx_chains + 1)):
-        for aligned in (False, True)[: 1 + (tx == rx <= system.streams)]:
-            starts = [search.start(aligned, tx, rx, generator) for generator in (None, rng, rng)]
-            for places, start in itertools.product(itertools.product(range(most_bits), repeat=tx + rx), starts):
-                best = max(best, search.ascend(start._replace(places=np.array(places)), (300, 1e-6)).score)
-    return best
-
-
-def distances():
-    print("ee's shortfall in its own model, in % of the mean EE (and on the worst channel)")
-    for snr_db in (-20, 0, 10, 20, 40):
-        system, small = square(5, snr_db), System(tx_chains=3, rx_chains=2, streams=2, snr_db=snr_db)
-        slow, few = Solver("ee", restarts=100), Solver("ee", dac_bits=list(range(7)), adc_bits=list(range(7)))
-        pair = Solver("ee"), slow
-        cases = {
-            "Table I, restarts": [[efficiency(s(h, system), system) for s in pair] for h in draws(32, 5, 20)],
-            "8 x 4, exhaustive": [[efficiency(few(h, small), small), exhaustive(h, small, 6)] for h in draws(8, 4, 6)],
-        }
-        line = f"  {snr_db:4} dB"
-        for name, pairs in cases.items():
-            found, best = np.transpose(pairs)
-            line += f"   {name}: {100 * (1 - found.sum() / best.sum()):5.2f} ({100 * max(1 - found / best):.2f})"
-        print(line)
-
-
 def judged(judge_path, clustered, cdl):
     score = runpy.run_path(judge_path)["score"]
     files = (
@@ -130,6 +92,5 @@ if __name__ == "__main__":
     print(machine())
     with computing():
         speed()
-        distances()
         if all(files):
             judged(*files)

@@ -11,7 +11,7 @@ from beambits.core.validation import Whole
 from beambits.solver.design import Design, System
 from beambits.solver.ee import sizes
 from beambits.solver.ee.assembly import assemble
-from beambits.solver.ee.goal import Objective, make_goal
+from beambits.solver.ee.goal import Goal, Objective, make_goal
 from beambits.solver.ee.orders import OrderSearch
 from beambits.solver.ee.problem import AUTO, Problem
 from beambits.solver.ee.search import Search, best_of
@@ -41,23 +41,28 @@ def ee(
 ) -> Design:
     """Phases, baseband, bits, chains and streams of both ends, chosen together for the system's modulation."""
     goal = make_goal(objective, min_rate, max_power)
+    dac, adc = allowed_bits(dac_bits, "dac_bits"), allowed_bits(adc_bits, "adc_bits")
     if h.ndim == 3:
-        allowed = allowed_bits(dac_bits, "dac_bits"), allowed_bits(adc_bits, "adc_bits")
-        return design_band(h, system, goal, *allowed, restarts, seed, previous if warm_start else None)
-    problem = Problem(
-        h, system.fitted(h.shape), allowed_bits(dac_bits, "dac_bits"), allowed_bits(adc_bits, "adc_bits"), goal
-    )
-    if not problem.streams:
-        raise InputError("modulation is off for every stream that this link can carry", ("modulation",))
-    search = (OrderSearch if AUTO in problem.orders else Search)(problem, problem.families(align, matched_dacs))
+        return design_band(h, system, goal, dac, adc, restarts, seed, previous if warm_start else None)
 
+    def search_for(aim: Goal) -> Search:
+        problem = Problem(h, system.fitted(h.shape), dac, adc, aim)
+        if not problem.streams:
+            raise InputError("modulation is off for every stream that this link can carry", ("modulation",))
+        return (OrderSearch if AUTO in problem.orders else Search)(problem, problem.families(align, matched_dacs))
+
+    search = search_for(goal)
     finalists = sizes.warmed(search, previous) if warm_start and previous else []
-    finalists = finalists or sizes.fresh(search)
+    if not finalists:
+        finalists = sizes.fresh(search)
+        if goal.constrained:  # A search along a constraint can miss the beams of the most efficient design.
+            efficient = best_of(sizes.fresh(search_for(Goal())))
+            finalists.append(best_of([search.converge_on_grids(efficient), search.finish(efficient, tries=2)]))
     if restarts:
         finalists = sizes.restarted(search, finalists, restarts, seed)
-    if not problem.gaussian and matched_dacs and system.sampling == 1:
+    if not search.problem.gaussian and matched_dacs and system.sampling == 1:
         finalists = polished(search, finalists)
-    return assemble(problem, best_of(finalists))
+    return assemble(search.problem, best_of(finalists))
 
 
 def allowed_bits(bits: Allowed, name: str) -> list[float]:

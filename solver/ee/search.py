@@ -119,10 +119,11 @@ class Search:
 
     def finish(self, candidate: Candidate, tries: int) -> Candidate:
         """Converge, try the most promising bit moves with the beamformers free to follow, and round the phases."""
-        whole = self.converge(candidate)
-        best = converged = self._prune(whole)
-        if self.problem.goal.constrained:
-            best, tries = best_of([best, *map(self.settle, self._trade_offs(whole))]), 3 * tries
+        best, pruned = self.converge(candidate), None
+        if self.problem.goal.constrained:  # A weak stream may be the cheap way to a floor, so it is pruned last.
+            best, tries = best_of([best, *map(self.settle, self._trade_offs(best))]), 3 * tries
+        else:
+            best = pruned = self._prune(best)
         for _ in range(2 * len(best.choices)):
             better = self._better_bits(best, tries)
             if better is None:
@@ -131,7 +132,7 @@ class Search:
         best = self._without_silent_streams(best)
         if self.problem.tx.phase_bits or self.problem.rx.phase_bits:
             return self._prune(self._round_phases(best), on_grids=True)
-        return best if best is converged else self._prune(best)
+        return best if best is pruned else self._prune(best)
 
     def _better_bits(self, best: Candidate, tries: int) -> Candidate | None:
         moves, effort = self.moves(best), racing(self.ranking, best.score)
@@ -143,15 +144,15 @@ class Search:
         return None
 
     def _trade_offs(self, candidate: Candidate) -> Iterable[Candidate]:
-        """Allocations that buy rate at the best price, from thrifty to lavish.
+        """Allocations that buy rate at the best price, from lavish to thrifty.
 
         Steps along a constraint get stuck easily. The best efficiency under other fixed costs does not.
         """
         moves, seen = bit_moves(candidate.size, candidate.family.matched, False), set()
         spent = self.problem.watts(candidate) - self.problem.fixed_watts + 1e-9
-        for doublings in range(-1, 6):
-            model = self.model(candidate)._replace(fixed_watts=spent * 2.0**doublings)
-            candidate = self.climb(candidate, model, Goal(), BITS_ONLY, moves, None)
+        for fixed_watts in sorted([self.problem.fixed_watts, *(spent * 2.0**n for n in range(-1, 6))], reverse=True):
+            model = self.model(candidate)._replace(fixed_watts=fixed_watts)
+            candidate = self.climb(candidate, model, Goal(), ROUGH, moves, None)
             if tuple(candidate.choices) not in seen:
                 seen.add(tuple(candidate.choices))
                 yield candidate

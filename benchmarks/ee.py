@@ -1,0 +1,172 @@
+"""The figures of docs/ee.md.
+
+python benchmarks/ee.py constellations [--channels clustered_32x5.npy]
+python benchmarks/ee.py baselines
+python benchmarks/ee.py architectures
+python benchmarks/ee.py distances
+python benchmarks/ee.py speed --release released     (see release.py for how to install one)
+"""
+
+import argparse
+import itertools
+import os
+import subprocess
+import sys
+import time
+
+import numpy as np
+from common import machine
+from solvers import draws, square
+
+from beambits import System, load
+from beambits.flowgraphs.running.workers import computing
+from beambits.solver import Solver
+from beambits.solver.ee.goal import Goal
+from beambits.solver.ee.problem import Family, Problem, Size
+from beambits.solver.ee.search import FINEST, Search
+from beambits.solver.ee.starts import start
+
+MODULATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam", "256qam", "auto")
+
+
+def constellations(arguments):
+    print("Measured EE at 10 dB with free and locked oscillators, the BER with free ones, and CPU ms per frame")
+    source = {"blocks.channel": {"type": "file_channel", "path": arguments.channels}} if arguments.channels else {}
+    for modulation in ("gaussian", *MODULATIONS):
+        free, locked = (load("link", source, modulation=modulation, oscillators=kind) for kind in ("free", "locked"))
+        free.run(1)
+        began = time.process_time()
+        result = free.run(100)
+        spent = time.process_time() - began
+        print(
+            f"  {modulation:9}{result.energy_efficiency:8.4f}{locked.run(100).energy_efficiency:8.4f}"
+            f"{result.ber:10.1e}{10 * spent:6.0f}",
+            flush=True,
+        )
+
+
+def baselines(_):
+    print("Measured EE of ee over that of the best baseline at 1 to 6 bits, free oscillators, 6 channels")
+    rivals = [("uniform", {}), ("digital", {})]
+    rivals += [(name, {"solver.water_filling": filled}) for name in ("omp", "altmin") for filled in (False, True)]
+    for modulation in MODULATIONS:
+        ratios = []
+        for snr_db in (-10, 0, 10, 20, 30):
+            variables = {"modulation": modulation, "snr_db": snr_db, "oscillators": "free"}
+            best = max(
+                load("link", options | {"solver.bits": bits}, solver=name, **variables).run(6).energy_efficiency
+                for (name, options), bits in itertools.product(rivals, range(1, 7))
+            )
+            ratios.append(load("link", **variables).run(6).energy_efficiency / best)
+        print(f"  {modulation:9}", *(f"{ratio:6.2f}" for ratio in ratios), flush=True)
+
+
+def architectures(_):
+    print("32 x 8 antennas, 4 chains and streams, 10 dB, unaligned: rate, watts, EE, live DACs and ADCs, CPU ms")
+    solver, channels = Solver("ee", align=False), draws(32, 8, 20)
+    for kind in ("analog", "sub-connected", "fully-connected", "digital"):
+        system = System(tx_chains=4, rx_chains=4, streams=4, snr_db=10, tx_architecture=kind, rx_architecture=kind)
+        solver(channels[0], system)
+        began = time.process_time()
+        designs = [solver(h, system) for h in channels]
+        spent = (time.process_time() - began) / len(designs)
+        rows = [
+            (
+                d.info["rate"],
+                system.power.total(d),
+                efficiency(d, system),
+                *map(np.count_nonzero, (d.dac_bits, d.adc_bits)),
+            )
+            for d in designs
+        ]
+        print(f"  {kind:16}", *(f"{mean:8.3f}" for mean in np.mean(rows, axis=0)), f"{1e3 * spent:6.0f}")
+
+
+def efficiency(design, system):
+    return design.info["rate"] / system.power.total(design)
+
+
+def exhaustive(h, system, most_bits):
+    """Every allocation at both ends, with beams and baseband optimized for each from three starts."""
+    allowed, families = list(range(most_bits + 1)), [Family(True, False), Family(False, False)]
+    problem, rng, best = Problem(h, system, allowed, allowed, Goal()), np.random.default_rng(0), 0.0
+    search = Search(problem, families)
+    for tx, rx in itertools.product(range(1, system.tx_chains + 1), range(1, system.rx_chains + 1)):
+        size = Size(tx, rx, min(tx, rx, system.streams))
+        for family in families if tx == rx == size.streams else families[1:]:
+            starts = [start(problem, family, size, rng=generator) for generator in (None, rng, rng)]
+            for choices, first in itertools.product(itertools.product(range(most_bits), repeat=tx + rx), starts):
+                best = max(best, search.settle(first._replace(choices=np.array(choices)), FINEST, hold_bits=True).score)
+    return best
+
+
+def distances(_):
+    print("ee's shortfall in its own model, in % of the mean EE (and on the worst channel)")
+    for snr_db in (-20, 0, 10, 20, 40):
+        system, small = square(5, snr_db), System(tx_chains=2, rx_chains=2, streams=2, snr_db=snr_db)
+        pair = Solver("ee"), Solver("ee", restarts=40)
+        few = Solver("ee", dac_bits=list(range(7)), adc_bits=list(range(7)))
+        cases = {
+            "Table I, restarts": [[efficiency(s(h, system), system) for s in pair] for h in draws(32, 5, 10)],
+            "8 x 4, exhaustive": [[efficiency(few(h, small), small), exhaustive(h, small, 6)] for h in draws(8, 4, 3)],
+        }
+        line = f"  {snr_db:4} dB"
+        for name, pairs in cases.items():
+            found, best = np.transpose(pairs)
+            line += f"   {name}: {100 * (1 - found.sum() / best.sum()):5.2f} ({100 * max(1 - found / best):.2f})"
+        print(line, flush=True)
+
+
+WORKER = """
+import sys, time
+from beambits import System
+from beambits.blocks import ClusteredChannel
+from beambits.solver import Solver
+model = ClusteredChannel(name="channel", tx_antennas=32, rx_antennas=5)
+for line in sys.stdin:
+    align, snr_db, first = map(int, line.split())
+    solver, system = Solver("ee", align=bool(align)), System(tx_chains=5, rx_chains=5, streams=5, snr_db=snr_db)
+    channels = [model.realization(1, frame) for frame in range(first, first + 5)]
+    began = time.process_time()
+    designs = [solver(h, system) for h in channels]
+    spent = time.process_time() - began
+    print(spent, sum(d.info["rate"] / system.power.total(d) for d in designs), flush=True)
+"""
+
+
+def speed(arguments):
+    print("Beside the release, in turns on 100 channels of Table I: times faster, and the change of EE in %")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environments = (os.environ | {"PYTHONPATH": arguments.release}, os.environ)
+    workers = [subprocess.Popen([sys.executable, "-P", "-c", WORKER], env=env, **pipes) for env in environments]
+
+    def turn(*case):
+        answers = []
+        for worker in workers:
+            print(*case, file=worker.stdin, flush=True)
+            answers.append([float(word) for word in worker.stdout.readline().split()])
+        return answers
+
+    for align in (0, 1):
+        turn(align, -20, 0)  # It loads the kernels and fills the tables.
+        cells = []
+        for snr_db in (-20, 0, 10, 20, 40):
+            released, ours = np.sum([turn(align, snr_db, first) for first in range(0, 100, 5)], axis=0)
+            cells.append(f"{snr_db:4} dB {released[0] / ours[0]:5.2f} {100 * (ours[1] / released[1] - 1):+.2f}")
+        print(f"  align={bool(align)!s:6}", *cells, flush=True)
+    for worker in workers:
+        worker.communicate()
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (constellations, baselines, architectures, distances, speed)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--channels", help="a file of 100 channels of 5 × 32, in place of the clustered model")
+    parser.add_argument("--release", help="the folder in which an earlier release is installed")
+    given = parser.parse_args()
+    if given.part == "speed" and not given.release:
+        parser.error("speed needs --release")
+    print(machine())
+    with computing():
+        parts[given.part](given)
