@@ -175,7 +175,7 @@ def _against_axis(axes: Axes, curve: Curve, at: np.ndarray, y: str, joined: bool
         axes.plot(at, mean, label=literal(curve.name), **curve.style)
         axes.fill_between(at, low, high, where=np.isfinite(mean), color=curve.style["color"], alpha=0.12, linewidth=0)
     else:
-        style = curve.style | {"linestyle": ""}
+        style: dict[str, Any] = {**curve.style, "linestyle": ""}
         axes.errorbar(at, mean, _reach(estimates), label=literal(curve.name), capsize=3, **style)
 
 
@@ -183,8 +183,8 @@ def _trade_off(axes: Axes, curve: Curve, x: str, y: str, along: str | None, name
     """One measurement against another. A curve whose points coincide is a single large marker."""
     rows = curve.rows if len(curve.rows.drop_duplicates([x, y])) > 1 else curve.rows.head(1)
     across, up = _estimates(rows, x), _estimates(rows, y)
-    style = curve.style if len(rows) > 1 else {"markersize": 9} | curve.style | {"linestyle": "", "zorder": 4}
-    colour = style["color"]
+    alone: dict[str, Any] = {"markersize": 9, **curve.style, "linestyle": "", "zorder": 4}
+    style, colour = curve.style if len(rows) > 1 else alone, curve.style["color"]
     axes.errorbar(across[0], up[0], _reach(up), _reach(across), "none", ecolor=colour, elinewidth=0.7, alpha=0.45)
     axes.plot(across[0], up[0], label=literal(curve.name), **style)
     if along and len(rows) > 1:
@@ -218,5 +218,6 @@ def add_legend(drawing: Figure, title: str | None = None) -> None:
     rows = math.ceil(len(entries) / fitting)
     drawing.set_figheight(drawing.get_figheight() + 0.19 * (rows - 1 + bool(title)))
     columns = math.ceil(len(entries) / rows)
-    place = "outside lower center"
-    drawing.legend(entries.values(), entries.keys(), loc=place, ncols=columns, title=title, title_fontsize=8)
+    drawing.legend(
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, title=title, title_fontsize=8
+    )

@@ -76,8 +76,8 @@ def _check(table: pd.DataFrame, columns: Sequence[str], axes: Sequence[str | Non
         if name in ("ber", "ser"):
             raise InputError("no point has a BER; Gaussian symbols carry no bits")
         raise InputError(unknown("column", name, (c for c in numeric if not c.endswith(("_low", "_high")))))
-    for name in (name for name in axes if name not in (None, *table.attrs["axes"])):
-        raise InputError(unknown("axis", name, table.attrs["axes"]))
+    for axis in (axis for axis in axes if axis not in (None, *table.attrs["axes"])):
+        raise InputError(unknown("axis", axis, table.attrs["axes"]))
 
 
 def _plot(

@@ -78,10 +78,10 @@ def claim(folder: Path, resolved: Mapping[str, Any], made_with: Mapping[str, str
 
 
 class Stored(NamedTuple):
-    """Frames from the disk. There are fewer records than `count` where the data ended."""
+    """Frames from the disk. There are fewer records than `frames` where the data ended."""
 
     records: Records
-    count: int
+    frames: int
 
 
 class Batches:

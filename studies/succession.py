@@ -66,8 +66,10 @@ def _ends_sooner(stop: Stop, before: Stop, more_frames: bool) -> bool:
 def _reads_the_same(study: Study, manifest: Mapping[str, Any]) -> bool:
     """Fingerprints differ between versions, so the texts are compared. Bundled files change with the version."""
     ours = study.resolved()
-    sections = ["grid", "solvers", "stop", *["seed"] * ("seed" in ours), *["variables"] * (not study.bundled)]
+    sections = ["grid", "stop", *["seed"] * ("seed" in ours), *["variables", "solvers"] * (not study.bundled)]
     if any((ours.get(section) or None) != (manifest.get(section) or None) for section in sections):
+        return False
+    if study.bundled and not all(label in (manifest.get("solvers") or ()) for label in ours.get("solvers", ())):
         return False
     theirs = manifest.get("flowgraph")
     if not study.bundled_flowgraph or not isinstance(theirs, dict):

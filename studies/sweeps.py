@@ -200,8 +200,8 @@ def _resume(tally: Tally, batches: store.Batches) -> None:
         first, most = tally.next_batch()
         if (stored := batches.find(tally.job, first, most)) is None:
             return
-        tally.handed_out += stored.count
-        tally.add(first, stored.records, stored.count)
+        tally.handed_out += stored.frames
+        tally.add(first, stored.records, stored.frames)
 
 
 class _Flight(NamedTuple):

@@ -58,8 +58,8 @@ class Tally:
             if isinstance(piece, str):
                 return self.fail(piece)
             self._pieces.append(piece.records)
-            self._received += piece.count
-            ended = len(piece.records) < piece.count
+            self._received += piece.frames
+            ended = len(piece.records) < piece.frames
             if ended or self._received == self._batch_end(self.frames):
                 self._pool_batch()
                 reason = "data" if ended else self._rule()

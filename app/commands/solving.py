@@ -34,7 +34,7 @@ _OF_SYSTEM = (
 def _system_and_solver(sizes: Mapping[str, Any], name: str, settings: Mapping[str, Any]) -> tuple[System, Solver]:
     """A name that is both an option of the solver and a field of the system goes to the solver."""
     own = option_names(name)
-    fields, terms, options = {}, {}, {}
+    fields, terms, options = (dict[str, Any]() for _ in range(3))
     for key, value in settings.items():
         if key == "power" or key.startswith("power."):
             terms[key.partition(".")[2] or "model"] = value
@@ -62,6 +62,7 @@ def _geometry(name: str, value: object) -> object:
 
 
 def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameResult:
+    metrics: dict[str, Any]
     if system.users:
         metrics = user_metrics(h, design, system, Emission(), True)
     else:

@@ -27,7 +27,7 @@ def array_gain(
     across = np.exp(turn * along.reshape(-1, 1) * np.arange(geometry.columns))
     up = np.exp(turn * upward.reshape(-1, 1) * np.arange(geometry.rows))
     if weights.shape[1] > len(weights):  # Many carriers: fewer columns give the same sums.
-        weights = np.linalg.qr(weights.conj().T, "r").conj().T
+        weights = np.linalg.qr(weights.conj().T).R.conj().T
     power = np.zeros(along.size)
     for weight in weights.T:
         power += abs(np.sum(up * (across @ weight.reshape(geometry.rows, -1).T), axis=1)) ** 2
@@ -36,8 +36,20 @@ def array_gain(
 
 def draw_beams(design: Design, system: System | None) -> Figure:
     ends = [
-        ("Transmit", design.f_rf * (design.dac_bits > 0), design.f_bb, system and system.tx_geometry, "uplink"),
-        ("Receive", design.w_rf * (design.adc_bits > 0), design.w_bb, system and system.rx_geometry, "downlink"),
+        (
+            "Transmit",
+            design.f_rf * (design.dac_bits > 0),
+            design.f_bb,
+            system.tx_geometry if system else None,
+            "uplink",
+        ),
+        (
+            "Receive",
+            design.w_rf * (design.adc_bits > 0),
+            design.w_bb,
+            system.rx_geometry if system else None,
+            "downlink",
+        ),
     ]
     ends = [end for end in ends if not (system and system.users == end[-1])]  # Separate users form no beam.
     streams = np.flatnonzero(design.used_streams)
@@ -55,7 +67,7 @@ def draw_beams(design: Design, system: System | None) -> Figure:
             (_line if geometry.rows == 1 or not beams else _plane)(axes, beams, geometry)
             shape = f"line of {geometry.columns}" if geometry.rows == 1 else f"{geometry.rows} × {geometry.columns}"
             axes.set_title(f"{side}: {shape} at {geometry.spacing:g} λ" + ("" if known else ", assumed"))
-        entries = {line.get_label(): line for axes in drawing.axes for line in axes.lines}
+        entries = {str(line.get_label()): line for axes in drawing.axes for line in axes.lines}
         if entries:
             title = f"The first {_STREAMS} of {len(streams)} streams" if len(streams) > _STREAMS else None
             drawing.legend(

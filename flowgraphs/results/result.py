@@ -150,7 +150,7 @@ class Result:
             "intervals": {name: [_finite(e.low), _finite(e.high)] for name, e in headline.items()},
             "blocks": {name: _finite(e.value) for name, e in found.items() if "." in name}
             | {name: count for name, count in counts.items() if "." in name},
-            "curves": {name: np.where(np.isfinite(c), c, None).tolist() for name, c in totals.curves().items()},
+            "curves": {name: np.ma.masked_invalid(c).tolist() for name, c in totals.curves().items()},
             "units": {name: unit for name in found if (unit := self.declared.column(name).unit)},
             "notes": totals.notes(),
         }

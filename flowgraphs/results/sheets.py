@@ -108,7 +108,7 @@ def _bits(totals: Totals) -> Iterator[Sheet]:
     converters, sums = bits_by_chain(totals), totals.pool.totals
     widest = max(map(len, converters.values()), default=0)
     width = max((len(chains) for chains in converters.values() if len(chains) <= _CHAINS), default=0)
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for name, chains in converters.items():
         groups = [[n] if n < len(chains) <= _CHAINS else [] for n in range(width)]
         groups += [list(range(len(chains)))] * (widest > 1)
