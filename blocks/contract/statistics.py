@@ -6,7 +6,7 @@ import numpy as np
 
 from beambits.core import large
 from beambits.core.arrays import Matrix, Planes, Reals, Samples
-from beambits.core.compiled.jit import kernel
+from beambits.core.compiled.jit import Flag, kernel
 from beambits.core.compiled.linalg import adjoint, cholesky, overlap, product, solve
 from beambits.core.compiled.planes import load, load_valid, scratch, store, to_samples
 from beambits.core.compiled.simd import LANES, cast, total
@@ -48,7 +48,7 @@ def _add_group_moments(first: Planes, second: Planes, count: int, moments: Matri
 
 @kernel
 def _add_moments(
-    first: Planes, second: Planes, skip: int, split: int, count: int, whole: bool, moments: Matrix
+    first: Planes, second: Planes, skip: int, split: int, count: int, whole: Flag, moments: Matrix
 ) -> None:
     """Σ z·zᴴ, where z is `split` channels of `first` above channels of `second`, both from channel `skip` on."""
     rows = len(moments)
@@ -129,7 +129,7 @@ def power_behind(matrix: Matrix, covariance: Matrix) -> float:
 def _decompose(x: Planes, symbols: Planes, count: int, whole: bool) -> tuple[Matrix, Matrix]:
     streams = symbols.shape[1]
     moments = np.zeros((streams + x.shape[1], streams + x.shape[1]), np.complex128)
-    _add_moments(symbols, x, np.int64(0), streams, count, whole, moments)
+    _add_moments(symbols, x, np.int64(0), streams, count, whole, moments)  # type: ignore[arg-type]
     cross = moments[:streams, streams:].copy()
     fit = solve(cholesky(moments[:streams, :streams].copy(), 1e-9), cross)
     gain = adjoint(fit)

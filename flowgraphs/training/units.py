@@ -22,7 +22,7 @@ def power_for(link: Link, model: BasePowerModel) -> BasePowerModel:
                 f"power.{term} is {stated:g}, but the blocks run at {found:g} {unit}; leave it out to follow them",
                 ("training", "power", term),
             )
-        model = replace(model, **{term: found})
+        model = replace(model, bandwidth=found) if term == "bandwidth" else replace(model, transmit_power=found)
     model = model.at_rates(float(dac.rate), float(adc.rate))
     try:
         model.converter("tx", 1)  # A model that lacks something says so now, and not in the first frame.

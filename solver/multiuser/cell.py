@@ -1,6 +1,5 @@
 """An array and its users, written so that the downlink and the uplink look alike."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +36,7 @@ class Cell(NamedTuple):
     def users(self) -> int:
         return self.gains.shape[2]
 
-    def design(
-        self, beams: Matrix, array_bits: Reals, user_bits: Reals, info: Mapping[str, object] | None = None
-    ) -> Design:
+    def design(self, beams: Matrix, array_bits: Reals, user_bits: Reals) -> Design:
         """The design whose baseband acts as `beams`, (carriers, chains, users), once the converters' gains count."""
         live = (array_bits > 0)[:, None]
         baseband = beams * live / np.where(live, 1 - distortion_shares(array_bits)[:, None], 1.0)
@@ -47,13 +44,13 @@ class Cell(NamedTuple):
         size = np.sqrt(np.mean(size**2)) if self.downlink else size[:, None, :]
         baseband = baseband / np.where(size > 0, size, 1.0)
         scales = np.ones(self.users) if self.downlink else (1 - distortion_shares(user_bits)) ** -0.5
-        own = np.broadcast_to(np.diag(scales), (len(baseband), self.users, self.users))
+        own = np.broadcast_to(np.diag(scales).astype(complex), (len(baseband), self.users, self.users))
         if self.h.ndim == 2:
             baseband, own = baseband[0], own[0]
-        array, users = (self.analog, baseband, array_bits), (np.eye(self.users), own, user_bits)
-        tx, rx = (array, users) if self.downlink else (users, array)
-        kinds = self.system.tx_architecture, self.system.rx_architecture
-        return Design(*tx, *rx, info=info or {}, tx_architecture=kinds[0], rx_architecture=kinds[1])
+        array, users = (self.analog, baseband, array_bits), (np.eye(self.users, dtype=complex), own, user_bits)
+        (f_rf, f_bb, dac_bits), (w_rf, w_bb, adc_bits) = (array, users) if self.downlink else (users, array)
+        tx, rx = self.system.tx_architecture, self.system.rx_architecture
+        return Design(f_rf, f_bb, dac_bits, w_rf, w_bb, adc_bits, tx_architecture=tx, rx_architecture=rx)
 
 
 def make_cell(h: Matrix, system: System) -> Cell:

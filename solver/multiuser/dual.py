@@ -55,7 +55,7 @@ class DualUplink:
 
     def __init__(self, cell: Cell, carriers: int | None = None) -> None:
         # Beyond an SNR of 120 dB only rounding would change.
-        noise = max(cell.system.noise, 1e-12 * np.max(abs(cell.gains)) ** 2)
+        noise = max(cell.system.noise, 1e-12 * float(np.max(abs(cell.gains))) ** 2)
         gains, count = cell.gains / np.sqrt(noise), min(carriers or len(cell.gains), len(cell.gains))
         self._cell, self._gains = cell, gains[(2 * np.arange(count) + 1) * len(gains) // (2 * count)]
         self._spread = np.mean(abs(gains) ** 2, axis=0) / cell.system.sampling

@@ -35,7 +35,8 @@ def mrt(
     for a digital array of 1-bit DACs, whose antennas then all have the same constant envelope.
     """
     cell = make_cell(h, system)
-    return _finish(cell, np.linalg.solve(cell.gram, cell.gains), *_bits(cell, bits, dac_bits, adc_bits), equal_power)
+    beams = np.asarray(np.linalg.solve(cell.gram, cell.gains), complex)
+    return _finish(cell, beams, *_bits(cell, bits, dac_bits, adc_bits), equal_power)
 
 
 def zf(

@@ -30,7 +30,7 @@ def behind_adcs(h: Matrix, design: Design, system: System, correlated: bool) -> 
     if system.users == "uplink":
         radiated = (1 - distortion_shares(design.dac_bits)) * np.mean(np.sum(abs(f_bb) ** 2, axis=2), axis=0)
         f_bb = f_bb / np.sqrt(np.where(radiated > 0, radiated, np.inf))[:, None]
-        noise /= max(np.count_nonzero(radiated), 1)
+        noise /= int(np.count_nonzero(radiated)) or 1
     if h.ndim == 2 and system.sampling > 1:
         coupling, f_bb = coupling._replace(link=coupling.link.repeat(_SLICES, 0)), f_bb.repeat(_SLICES, 0)
     dac, adc = table_rows(design.dac_bits), table_rows(design.adc_bits)

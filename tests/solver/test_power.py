@@ -14,7 +14,7 @@ from beambits.solver.power.registry import power_section
 class PerBit(BasePowerModel):
     price: float = 0.5
 
-    def converter_watts(self, side, bits):
+    def converter_watts(self, _side, bits):
         return self.price * bits
 
     def circuit_watts(self, end):
