@@ -1,6 +1,6 @@
 """The OFDM link against careful NumPy and against Sionna, on one core, and its memory in a short and a long frame.
 
-    python benchmarks/ofdm.py [--python PEER_PYTHON]... [--rounds 6]
+    python benchmarks/ofdm.py [--python PEER_PYTHON]... [--rounds 6] [--carriers 64 1024]
 
 Times are CPU seconds. Each peer runs under the first interpreter that has it: this one, or one given.
 """
@@ -25,7 +25,8 @@ PEERS = (
     ("Sionna", "sionna.phy", "ofdm_with_sionna.py", ()),
     ("Sionna, multiplied out", "sionna.phy", "ofdm_with_sionna.py", ("folded",)),
 )
-VECTORS = 1 << 23
+BUNDLED = "beambits, bundled channel"
+VECTORS = 1 << 22
 EVM_TOLERANCE_DB = 0.1
 
 
@@ -36,14 +37,18 @@ def load(carriers, length=VECTORS, **settings):
 
 
 def cases(carriers, folder):
-    """The same channel as taps, and as the matrices of the carriers, which is all that the peers apply."""
-    taps = load(carriers)
-    np.save(folder / "h.npy", taps.run(1).last.h)
-    listed = {"type": FileChannel.type, "path": str(folder / "h.npy"), "axes": "carrier,rx,tx", "repeat": True}
-    return {
-        "beambits, channel with delays": taps,
-        "beambits, channel by carrier": load(carriers, **{"blocks.channel": listed}),
-    }
+    """The bundled channel, whose taps outlast a short prefix; those of them within it; and their carriers' matrices."""
+    bundled = load(carriers)
+    taps = np.fft.ifft(np.fft.ifftshift(bundled.run(1).last.h, 0), axis=0)[:17]
+    graphs = {BUNDLED: bundled}
+    for name, axis, array in (
+        ("beambits, taps within the prefix", "tap", taps),
+        ("beambits, channel by carrier", "carrier", np.fft.fftshift(np.fft.fft(taps, carriers, axis=0), 0)),
+    ):
+        np.save(folder / f"{axis}.npy", array)
+        channel = {"type": FileChannel.type, "path": str(folder / f"{axis}.npy"), "axes": f"{axis},rx,tx"}
+        graphs[name] = load(carriers, **{"blocks.channel": channel})
+    return graphs
 
 
 def describe_work(graph, frame, path):
@@ -84,10 +89,11 @@ def compare(carriers, peers, rounds):
                 evms[name] = 10 * np.log10(outcome["evm"])
                 speeds[name] = max(speeds.get(name, 0), PEER_SAMPLES / outcome["seconds"])
     title = f"{carriers} carriers"
-    print(f"{title:32}{'M vectors/s':>12}{'EVM, dB':>10}  beambits is faster by (with delays, by carrier)")
+    print(f"{title:34}{'M vectors/s':>12}{'EVM, dB':>10}  each beambits row is faster by")
     for name, speed in speeds.items():
         ratios = (f"{speeds[ours] / speed:9.1f}x" for ours in graphs if name not in graphs)
-        print(f"{name:32}{speed / 1e6:12.2f}{evms[name]:10.3f}", *ratios)
+        print(f"{name:34}{speed / 1e6:12.2f}{evms[name]:10.3f}", *ratios)
+    del evms[BUNDLED]  # The peers have no convolution, and so no interference.
     return [name for name, evm in evms.items() if abs(evm - evms[list(graphs)[-1]]) > EVM_TOLERANCE_DB]
 
 
@@ -104,13 +110,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--python", action="append", default=[], help="another interpreter to look for peers in")
     parser.add_argument("--rounds", type=int, default=6, help="the best of this many timings counts")
+    parser.add_argument("--carriers", type=int, nargs="+", default=[64, 1024], help="the FFT sizes to time")
     arguments = parser.parse_args()
     pythons = [sys.executable, *arguments.python]
     found = [(name, find_python(module, pythons), *rest) for name, module, *rest in PEERS]
     print(machine(), *(f"{name} is not installed" for name, python, *_ in found if not python), sep="\n")
     peers = [peer for peer in found if peer[1]]
     with one_core():
-        strays = [name for carriers in (64, 1024) for name in compare(carriers, peers, arguments.rounds)]
+        strays = [name for carriers in arguments.carriers for name in compare(carriers, peers, arguments.rounds)]
     print("Peak of the arrays:", ", ".join(f"{peak_megabytes(n):.1f} MB for {n:,} vectors" for n in (1 << 17, 1 << 25)))
     if strays:
         sys.exit(f"The comparison is void: {', '.join(strays)} did not compute the same link.")

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from beambits.blocks.contract.symbols import SymbolLayout
-from beambits.blocks.contract.tapped_line import convolve
+from beambits.blocks.contract.tapped_line import carry_tails, convolve
 from beambits.blocks.filters.delay_line import DelayLine
 from beambits.core.arrays import Matrix, Planes
 from beambits.core.compiled.transforms import BlockFilter
@@ -53,17 +53,20 @@ class OverlapSave:
 class CarrierByCarrier:
     """Multiplies each FFT bin of each OFDM symbol by its matrix, gives the symbol a new prefix, and delays it.
 
-    `spectrum` is (points, outputs, inputs) in the FFT's order.
+    `spectrum` is (points, outputs, inputs) in the FFT's order, and `delay` is at most the prefix.
     """
 
     def __init__(self, spectrum: Matrix, symbol: SymbolLayout, delay: int) -> None:
-        self._filter = BlockFilter(spectrum, np.arange(-symbol.prefix, symbol.points), symbol.prefix, symbol.length)
-        self._length, self._line = symbol.length, DelayLine(spectrum.shape[1], delay)
+        kept = np.arange(-symbol.prefix, symbol.points) - delay
+        self._filter, self._symbol = BlockFilter(spectrum, kept, symbol.prefix, symbol.length), symbol
+        self._tail = np.zeros((2, spectrum.shape[1], delay), np.float32)
 
     def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
-        self._filter.apply(x, out, count // self._length)
-        if (delayed := _remembered(self._line, out, start, count)) is not out:
-            out[:, :, :count] = delayed[:, :, :count]
+        self._filter.apply(x, out, count // self._symbol.length)
+        if self._tail.size:
+            if not start:
+                self._tail[:] = 0
+            carry_tails(out, count, self._symbol.length, self._symbol.prefix, self._tail)
 
 
 def for_taps(taps: Matrix, symbol: SymbolLayout | None, delay: int, cyclic: bool) -> Convolution:
@@ -76,6 +79,6 @@ def for_taps(taps: Matrix, symbol: SymbolLayout | None, delay: int, cyclic: bool
     lead, last = (int(live[0]), int(live[-1])) if len(live) else (0, 0)
     if symbol is None or last - lead < _FEW_TAPS:
         return TapByTap(taps[lead : last + 1], lead)
-    if cyclic and delay <= lead and last - delay <= min(symbol.prefix, symbol.points - 1):
+    if cyclic and delay <= min(lead, symbol.prefix) and last - delay <= min(symbol.prefix, symbol.points - 1):
         return CarrierByCarrier(np.fft.fft(taps[delay : last + 1], symbol.points, axis=0), symbol, delay)
     return OverlapSave(taps[lead : last + 1], lead, symbol.length)
