@@ -7,7 +7,7 @@ PACKAGES := studies flowgraphs solver blocks core
 .PHONY: run test lint types docs benchmark clean
 
 run: $(READY)
-	$(BIN)/beambits run link
+	$(BIN)/beambits run link --set oscillators=free
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4
@@ -24,6 +24,8 @@ types: $(READY)
 
 docs: $(READY)
 	$(BIN)/beambits blocks --markdown > docs/blocks.md
+	$(BIN)/python docs/tools/reference.py > docs/reference.md
+	$(BIN)/python docs/tools/notebook.py > docs/tutorial.ipynb
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/link.py

@@ -38,6 +38,7 @@ from beambits.blocks.rf.phase_tracker import PhaseTracker
 from beambits.blocks.sources.recording import VectorSource
 from beambits.blocks.sources.sine import SineSource
 from beambits.blocks.sources.symbol_source import SymbolSource
+from beambits.core.measurements import Measurement
 from beambits.core.parameters import param
 from beambits.core.released import old_names
 
@@ -67,6 +68,7 @@ __all__ = [
     "Linear",
     "LinkMeter",
     "MatrixChannel",
+    "Measurement",
     "NullSink",
     "OfdmDemodulator",
     "OfdmModulator",

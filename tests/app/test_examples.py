@@ -8,6 +8,11 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
+def has_python(page):
+    """The tutorial runs as a notebook instead."""
+    return "```python" in page.read_text("utf-8") and page.name != "tutorial.md"
+
+
 def output(folder, *command):
     done = subprocess.run([sys.executable, *command], cwd=folder, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
@@ -39,7 +44,7 @@ def test_the_gnu_radio_example(gnuradio, tmp_path):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in p.read_text("utf-8")],
+    [p for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if has_python(p)],
     ids=lambda p: p.name,
 )
 def test_the_python_in_the_docs_runs(page, tmp_path):
