@@ -40,7 +40,7 @@ def brute_force(h: Matrix, system: System, *, min_bits: Resolution = 1, max_bits
     beams = h @ base.f_rf
     seen = beams @ tx_mixer / max(float(np.linalg.norm(base.f_rf @ tx_mixer)), 1e-300)
     signal: Matrix = seen @ seen.conj().T
-    noise: Matrix = np.eye(len(h), dtype=complex) * system.noise
+    noise = np.diag(np.full(len(h), system.noise, complex))
     dac = _search(signal, noise, beams, rho * (1 - rho), watts, dac_watts)
 
     rx_mixer = paper_gain(base.adc_bits) * base.w_bb

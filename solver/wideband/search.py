@@ -20,8 +20,8 @@ from beambits.solver.wideband.stacks import to_stack
 from beambits.solver.wideband.starts import first_baseband, first_beams
 from beambits.solver.wideband.streams import rate_curve
 
-ROUGH, FINE = Effort(60, 4e-4), Effort(200, 5e-5)
-"""For ranking candidates, and for finishing the best."""
+GLANCE, ROUGH, FINE = Effort(6, 1e-3), Effort(60, 4e-4), Effort(200, 5e-5)
+"""For a first look at a size, for ranking candidates, and for finishing the best."""
 
 
 class Candidate(NamedTuple):
@@ -89,14 +89,23 @@ class Search:
         problem = self.problem
         tx = first_beams(problem.tx, stirred(self.band.tx_modes), size.tx, size.streams)
         rx = first_beams(problem.rx, stirred(modes(mean_outer(self.band.h @ tx))), size.rx, size.streams)
-        return self.with_beams(tx, rx, size.streams, np.full(size.tx, bits[0]), np.full(size.rx, bits[1]))
+        dac_bits, adc_bits = np.full(size.tx, bits[0]), np.full(size.rx, bits[1])
+        if (
+            problem.gaussian and problem.tx.overlaps and size.tx == size.streams
+        ):  # A stream to each chain is near enough.
+            baseband = np.zeros((2, size.tx, size.streams, len(self.band)))
+            baseband[0] = np.eye(size.tx)[..., None]
+            return self._candidate(Beams(tx, rx, baseband), dac_bits, adc_bits)
+        return self.with_beams(tx, rx, size.streams, dac_bits, adc_bits)
 
     def with_beams(self, tx: Matrix, rx: Matrix, streams: int, dac_bits: Reals, adc_bits: Reals) -> Candidate:
         """A candidate from analog beams, and bits that need not be allowed."""
-        problem, tx, rx = self.problem, np.ascontiguousarray(tx), np.ascontiguousarray(rx)
         baseband = to_stack(first_baseband(self.band.h, tx, rx, streams, self._model.noise))
-        choices = np.concatenate([problem.tx.nearest_choices(dac_bits), problem.rx.nearest_choices(adc_bits)])
-        return Candidate(Beams(tx, rx, baseband), choices)
+        return self._candidate(Beams(tx, rx, baseband), dac_bits, adc_bits)
+
+    def _candidate(self, beams: Beams, dac_bits: Reals, adc_bits: Reals) -> Candidate:
+        choices = np.concatenate([self.problem.tx.nearest_choices(dac_bits), self.problem.rx.nearest_choices(adc_bits)])
+        return Candidate(Beams(*map(np.ascontiguousarray, beams)), choices)
 
     def adopt(self, candidate: Candidate) -> Candidate:
         """A candidate of a search on fewer carriers, with a baseband for these."""
@@ -151,7 +160,9 @@ class Search:
             best, tries = best_of([best, *map(self.settle, self.trade_offs(best))]), 3 * tries
         moves = bit_moves(best.size, False, self.goal.constrained)
         for _ in range(len(best.choices)):
-            promising = [move for move in np.argsort(-best.move_scores)[:tries] if best.move_scores[move] > -math.inf]
+            # Moving the beams makes up for little, unless it brings the design back within a constraint.
+            least = -math.inf if self.goal.constrained else 0.99 * best.score
+            promising = [move for move in np.argsort(-best.move_scores)[:tries] if best.move_scores[move] > least]
             rivals = (self.ascend(best._replace(choices=best.choices + moves[move]), ROUGH) for move in promising)
             better = next((rival for rival in rivals if rival.score > best.score + 1e-3 * abs(best.score)), None)
             if better is None:

@@ -21,7 +21,7 @@ from beambits.solver.ee.starts import likely_size
 from beambits.solver.wideband.assembly import Rated, assemble, rated
 from beambits.solver.wideband.band import Band
 from beambits.solver.wideband.orders import with_constellations
-from beambits.solver.wideband.search import FINE, ROUGH, Candidate, Search, best_of
+from beambits.solver.wideband.search import FINE, GLANCE, ROUGH, Candidate, Search, best_of
 
 _FOR_SIZES, _FOR_LIMITS, _FOR_PHASES = 16, 64, 256
 """The most carriers that decide the sizes, the sizes under a constraint, and the phases."""
@@ -30,6 +30,8 @@ _FREE = Family(aligned=False, matched=False)
 """The channel's echoes and the FFT leave no DAC level for an ADC to find, nor a constellation for a DAC to match."""
 
 _COARSE_PHASE_BITS = 3
+_BEHIND, _FAR_BEHIND = 0.05, 0.11
+"""After a few steps, a size this share behind does not catch up, and this far, no size with as few streams does."""
 _FURTHER_STARTS = 3
 """The phases of the modes are seldom the best start, and three others find most of what many would."""
 
@@ -84,11 +86,9 @@ def _sizes(search: Search, rng: np.random.Generator) -> list[Candidate]:
     problem = search.problem
     # With few phases, spare chains can make up for the rounding, so sizes are compared after it.
     rounded = min(problem.tx.phase_bits or math.inf, problem.rx.phase_bits or math.inf) <= _COARSE_PHASE_BITS
+    overlapping = problem.tx.overlaps and problem.rx.overlaps
     # A QAM stream that adds next to nothing would only add bit errors.
     penalty = 0.0 if problem.gaussian or problem.goal.constrained else 2e-3
-
-    def build(size: Size, bits: tuple[float, float]) -> Candidate:
-        return complete(search.start(size, bits))
 
     def complete(candidate: Candidate) -> Candidate:
         candidate = search.settle(candidate)
@@ -97,17 +97,24 @@ def _sizes(search: Search, rng: np.random.Generator) -> list[Candidate]:
     def merit(candidate: Candidate) -> float:
         return candidate.score - penalty * candidate.size.streams * abs(candidate.score)
 
-    best, last = build(likely_size(problem, _FREE), (4, 4)), None
-    tried = {best.size: best}
+    best, last = complete(search.start(likely_size(problem, _FREE), (4, 4))), None
+    tried, too_few_streams = {best.size: best}, 0
     while best.size != last:
         last = best.size
         for size in neighbours(problem, _FREE, last):
-            if size not in tried:
-                tried[size] = build(size, _typical_bits(search, best))
+            if size in tried or size.streams <= too_few_streams:
+                continue
+            tried[size] = search.ascend(search.start(size, _typical_bits(search, best)), GLANCE)
+            if problem.goal.constrained or _near(tried[size], best, _BEHIND):
+                tried[size] = complete(tried[size])
                 best = max(best, tried[size], key=merit)
+            elif size.streams < best.size.streams and overlapping and not _near(tried[size], best, _FAR_BEHIND):
+                too_few_streams = size.streams
     if not (problem.tx.digital and problem.rx.digital):
         starts = (search.start(best.size, _typical_bits(search, best), rng) for _ in range(_FURTHER_STARTS))
-        tried[best.size] = best_of([best, complete(best_of(search.ascend(other, ROUGH) for other in starts))])
+        rival = best_of(search.ascend(other, ROUGH) for other in starts)
+        if rounded or rival.score > best.score:
+            tried[best.size] = best_of([best, complete(rival)])
     return sorted(tried.values(), key=merit, reverse=True)
 
 
