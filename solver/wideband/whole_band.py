@@ -15,7 +15,7 @@ from beambits.core.arrays import Matrix
 from beambits.core.errors import InputError
 from beambits.solver.design import Design, System
 from beambits.solver.ee.goal import INFEASIBLE, Goal
-from beambits.solver.ee.problem import AUTO, Family, Problem, Size
+from beambits.solver.ee.problem import AUTO, Family, Problem
 from beambits.solver.ee.sizes import neighbours
 from beambits.solver.ee.starts import likely_size
 from beambits.solver.wideband.assembly import Rated, assemble, rated
