@@ -127,7 +127,7 @@ def draw(
             # Points that share a place on the axis step aside, so that their bars can be told apart.
             if not numeric and not joined and len(results) > len(names):
                 at += 0.5 * ([c.name for c in curves].index(curve.name) + 0.5) / len(curves) - 0.25
-            _against_axis(axes, curve, at, y, joined)
+            _against_axis(axes, curve, at, y, joined, shade=0.14 if len(curves) <= 6 else 0.06)
         mean, _, high = _estimates(curve.rows, y)
         if up.pooling == "error_rate" and len(at) == len(mean) and (bounds := np.isnan(mean) & (high > 0)).any():
             axes.plot(at[bounds], high[bounds], "v", color=curve.style["color"], markerfacecolor="none", markersize=6)
@@ -169,11 +169,11 @@ def _reach(estimates: np.ndarray) -> np.ndarray:
         return np.nan_to_num(abs(estimates[1:] - estimates[0]), posinf=0)
 
 
-def _against_axis(axes: Axes, curve: Curve, at: np.ndarray, y: str, joined: bool) -> None:
+def _against_axis(axes: Axes, curve: Curve, at: np.ndarray, y: str, joined: bool, shade: float) -> None:
     mean, low, high = estimates = _estimates(curve.rows, y)
     if joined:
         axes.plot(at, mean, label=literal(curve.name), **curve.style)
-        axes.fill_between(at, low, high, where=np.isfinite(mean), color=curve.style["color"], alpha=0.12, linewidth=0)
+        axes.fill_between(at, low, high, where=np.isfinite(mean), color=curve.style["color"], alpha=shade, linewidth=0)
     else:
         style: dict[str, Any] = {**curve.style, "linestyle": ""}
         axes.errorbar(at, mean, _reach(estimates), label=literal(curve.name), capsize=3, **style)

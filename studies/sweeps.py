@@ -188,7 +188,7 @@ def _warn_of_idle_axes(study: Study, jobs: list[Job | str]) -> None:
             for solver, rows in links.items()
             if any(len(keys) > 1 for keys in rows.values()) and all(len(set(keys)) == 1 for keys in rows.values())
         ]
-        if any(plot.along == axis for plot in study.file.plots or ()) and len(idle) < len(links):
+        if study.file.plots and all(plot.along == axis for plot in study.file.plots) and len(idle) < len(links):
             continue  # The study asks for those solvers as single points beside the others' curves.
         for solver in [None] if len(idle) == len(links) else idle:
             warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)

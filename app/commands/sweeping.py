@@ -81,6 +81,8 @@ def _cell(row: Mapping[str, float], name: str) -> str:
     value, low, high = (row[name + end] for end in ("", "_low", "_high"))
     if math.isnan(value) and high > 0:
         return f"no errors (< {number(high, 3)})"
+    if low == -math.inf and math.isfinite(high):
+        return f"{number(value)} (< {number(high)})"
     known = math.isfinite(low) and math.isfinite(high)
     return number(value) + f" ({number(low)} to {number(high)})" * known
 
