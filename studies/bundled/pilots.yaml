@@ -3,8 +3,6 @@ format: 1
 flowgraph: link
 variables: {oscillators: free}
 
-variables: {oscillators: free}
-
 solvers:
   perfect: {solver: ee}
   least squares: {solver: ee, csi: pilots}
