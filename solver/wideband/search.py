@@ -105,7 +105,7 @@ class Search:
 
     def _candidate(self, beams: Beams, dac_bits: Reals, adc_bits: Reals) -> Candidate:
         choices = np.concatenate([self.problem.tx.nearest_choices(dac_bits), self.problem.rx.nearest_choices(adc_bits)])
-        return Candidate(Beams(*map(np.ascontiguousarray, beams)), choices)
+        return Candidate(Beams(np.ascontiguousarray(beams.tx), np.ascontiguousarray(beams.rx), beams.baseband), choices)
 
     def adopt(self, candidate: Candidate) -> Candidate:
         """A candidate of a search on fewer carriers, with a baseband for these."""
