@@ -9,7 +9,12 @@ from beambits.studies.study import BUNDLED, Study
 @pytest.mark.parametrize("name", sorted(path.stem for path in BUNDLED.glob("*.yaml") if "paper" not in path.stem))
 def test_every_point_of_a_bundled_study_is_valid_and_distinct(name):
     study = Study(name)
-    assert len({jobs.plan(study, point).key for point in study.points}) == len(study.points)
+    along = {plot.along for plot in study.file.plots or ()}
+    expected = set()
+    for point in study.points:  # `ee` chooses its bits, so it is a single point beside the curves over `bits`.
+        idle = along & {"bits"} if point.settings.get("training.solver") == "ee" else ()
+        expected.add(tuple(value for axis, value in point.labels.items() if axis not in idle))
+    assert len({jobs.plan(study, point).key for point in study.points}) == len(expected)
 
 
 def test_the_paper_command_draws_every_figure_and_compares_every_number(cli, tmp_path):
