@@ -46,9 +46,10 @@ class Combiner(Linear, CombinerRole, type="combiner"):
         self.set_unchecked(matrix=w_bb)
 
     def combiner_in_use(self) -> Matrix:
-        return conjugate_transpose(self.transfer.matrix)
+        return conjugate_transpose(np.asarray(self.transfer.matrix))
 
     def apply_parameters(self) -> None:
+        assert self.matrix is not None
         self._plain = conjugate_transpose(self.matrix)
         self.transfer = Transfer(self._plain)
 

@@ -1,6 +1,6 @@
 """Linear blocks in a row, applied as one matrix and one noise term for each noisy block."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -74,6 +74,14 @@ class _Noise(NamedTuple):
     path: Matrix | None
 
 
+class _ShapedNoise(NamedTuple):
+    """A block's noise as it reaches the product's output, and the kernel that adds it."""
+
+    block: Factor
+    add: Callable[..., None]
+    shaping: Samples | Planes
+
+
 class _Metering(NamedTuple):
     """The power at a block's output is xᴴ · gram · x + noise_power, for the product's input x."""
 
@@ -94,7 +102,7 @@ class Product:
         self._transfers: list[Transfer | None] = [None] * len(blocks)
         self._memory: convolution.Convolution | None = None
         self._matrix: Samples | None = None
-        self._noises: list[tuple[Factor, Samples | Planes]] = []
+        self._noises: list[_ShapedNoise] = []
 
     def process_planes(self, inputs: list[Planes], outputs: list[Planes], start: int, count: int) -> None:
         x, out = inputs[0], outputs[0]
@@ -108,11 +116,8 @@ class Product:
             self._memory.apply(x, out, start, count)
         else:
             out[:, :, :count] = x[:, :, :count]
-        for block, shaping in self._noises:
-            if shaping.ndim == 2:
-                mixing.add_noise(shaping, block.random_key, start, out, count)
-            else:
-                mixing.add_white_noise(shaping, block.random_key, start, out, count)
+        for block, add, shaping in self._noises:
+            add(shaping, block.random_key, start, out, count)
         for block, meter, gram, noise_power in self._meterings:
             if part := meter.within(block.output_streams[0], block.frame, start, count):
                 energy = mixing.quadratic_sum(gram, x, part.stop)
@@ -146,7 +151,7 @@ class Product:
         self._matrix = None if product is None or dispersive else mixing.single(product, 1.0)
         self._memory = _Dispersion(dispersive, product, self._cyclic) if dispersive and product is not None else None
         rows = width if product is None else product.shape[-2]
-        self._noises = [(noise.block, _shaping(noise, rows)) for noise in noises]
+        self._noises = [_shaped(noise, rows) for noise in noises]
 
 
 class _Dispersion:
@@ -214,14 +219,14 @@ def _power(noise: _Noise, rows: int) -> float:
     return float(noise.block.transfer.deviation**2 * spread)
 
 
-def _shaping(noise: _Noise, rows: int) -> Samples | Planes:
-    """A deviation per channel, or a matrix that needs no more white sources than it has outputs.
+def _shaped(noise: _Noise, rows: int) -> _ShapedNoise:
+    """With a deviation per channel, or a matrix that needs no more white sources than it has outputs.
 
     A path that is narrow enough already stays, so the very samples of the unfolded graph come out.
     """
     deviation, path = float(noise.block.transfer.deviation), noise.path
     if path is None:
-        return np.full(rows, deviation, np.float32)
+        return _ShapedNoise(noise.block, mixing.add_white_noise, np.full(rows, deviation, np.float32))
     if path.shape[1] > rows:
-        path = conjugate_transpose(np.linalg.qr(path.conj().T, mode="r"))
-    return mixing.single(path, deviation)
+        path = conjugate_transpose(np.asarray(np.linalg.qr(path.conj().T, mode="r")))
+    return _ShapedNoise(noise.block, mixing.add_noise, mixing.single(path, deviation))

@@ -25,7 +25,7 @@ def _solve(hermitian: Matrix, right: Matrix, ridge: float = 0.0) -> Matrix:
     """(hermitian + ridge · I)⁻¹ · right. A singular matrix gets a solution that is zero along its empty rows."""
     diagonals = _diagonals(hermitian)
     loading = np.where(diagonals > 0, 1e-12 * diagonals, 1.0) + ridge
-    return np.linalg.solve(hermitian + loading[..., None] * np.eye(hermitian.shape[-1]), right)
+    return np.asarray(np.linalg.solve(hermitian + loading[..., None] * np.eye(hermitian.shape[-1]), right), complex)
 
 
 def fit_carriers(moments: Matrix, streams: int, symbols: int, predicted: Matrix | None) -> tuple[Matrix, Matrix]:

@@ -19,7 +19,7 @@ def enter_moments(table: Reals, codes: Integers, moments: Matrix, count: int, jo
     """Fill in the Gaussian streams. `moments` is Σ z·zᴴ of z = [sent; received] on each carrier, of `count` symbols."""
     _, carriers, streams = table.shape
     if not joint:
-        pairs = np.arange(streams)[:, None] + [0, streams]
+        pairs = np.arange(2 * streams).reshape(2, streams).T
         moments = moments[:, pairs[:, :, None], pairs[:, None, :]].reshape(-1, 2, 2)
     enter_gaussian(np.tile(codes, carriers), np.ascontiguousarray(moments), count, table.reshape(rows.ROWS, -1))
 

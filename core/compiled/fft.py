@@ -188,7 +188,7 @@ def transform_blocks(
         for block in range(0, blocks, WIDTH):
             for slot in empty:
                 _set_point(work, slot, zero, zero)
-            _load_and_transform(x, channel, reading, block, blocks - 1, work, np.int64(0), scale, turns)
+            _load_and_transform(x, channel, reading, block, blocks - 1, work, 0, scale, turns)
             _scatter(work, 0, writing, block, blocks - 1, out, channel)
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beambits.blocks import Combiner, LinkMeter, Precoder
-from beambits.blocks.ofdm.baseband import CarrierCombiner, CarrierPrecoder
+from beambits.blocks import LinkMeter
+from beambits.blocks.ofdm.baseband import CarrierCombiner
 from beambits.blocks.ofdm.meter import CarrierMeter
 from beambits.core.arrays import Matrix, Reals
 from beambits.core.errors import InputError
@@ -92,8 +92,7 @@ def find_ofdm(link: Link, wiring: Wiring) -> OfdmLink | None:
         raise InputError("the converters of an OFDM link belong behind its modulator", ("blocks", link.dac.name))
     if link.dac.input_streams[0].carriers and not ofdm:
         raise InputError("an OFDM link needs an ofdm_demodulator ahead of its combiner", ("training",))
-    kinds = {Precoder: CarrierPrecoder, Combiner: CarrierCombiner, LinkMeter: CarrierMeter}
-    swaps = {flat.type: wide.type for flat, wide in kinds.items()}
+    swaps = {"precoder": "carrier_precoder", "combiner": "carrier_combiner", "link_meter": "carrier_meter"}
     swaps = swaps if ofdm else {wide: flat for flat, wide in swaps.items()}
     for block in (link.precoder, link.combiner, *_meters_behind(link, wiring)):
         if block.type in swaps:

@@ -61,7 +61,7 @@ class OfdmSounding:
         carriers, chains, symbols = self._sent.shape
         dac_rho, adc_rho = link.dac.distortion_share(bits), link.adc.distortion_share(bits)
         couplings: list[list[Matrix]] = [[] for _ in self._rx]
-        residuals, powers, variances = [], [], []
+        residuals, powers, variances = list[float](), list[float](), list[float]()
         for row, w_rf in zip(couplings, self._rx, strict=True):
             for f_rf in self._tx:
                 link.steer(f_rf, [bits] * chains, w_rf, [bits] * w_rf.shape[1])
