@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beambits.core.arrays import Matrix, Reals
+from beambits.core.arrays import Flags, Matrix, Reals
 from beambits.core.matrices import hermitian
 from beambits.solver.design import Design
 from beambits.solver.ee.goal import score, unmet
@@ -33,19 +33,23 @@ class Rated(NamedTuple):
     """What each stream carries when it is decoded alone."""
 
 
-def rated(search: Search, candidate: Candidate) -> Rated:
-    """`search` must hold every carrier, in the order of their frequencies."""
+def rated(search: Search, candidate: Candidate, kept: Flags | None = None) -> Rated:
+    """`search` must hold every carrier, in the order of their frequencies. Streams that are not `kept` are off."""
     problem, (tx, rx, baseband), system = search.problem, candidate.beams, search.problem.system
     f_bb = from_stack(baseband) / (1 - problem.tx.mse[candidate.dac])[:, None]
     # What is left of a stream on a carrier that it is leaving carries nothing.
     powers = np.sum(abs(f_bb) ** 2, axis=1, keepdims=True)
-    f_bb = f_bb * (powers > 1e-8 * powers.mean())
+    f_bb = f_bb * (powers > 1e-8 * powers.mean()) * (True if kept is None else kept)
     dac, adc = map(table_rows, search.bits(candidate))
     path, noise = reception(couple(search.band.h, tx, rx), f_bb, dac, adc, system.noise, system.sampling, True)
     loading = 1e-11 * (noise + path @ hermitian(path)).real.mean(axis=0).diagonal() + 1e-300
     matched = np.linalg.solve(noise + np.diag(loading), path)
     gain = np.eye(candidate.size.streams) + hermitian(path) @ matched
     sinr = np.maximum(1 / np.linalg.inv(gain).diagonal(axis1=1, axis2=2).real - 1, 0)
+    # A stream that the climb has all but emptied would still be sent, and half of its bits would be wrong.
+    alive = sinr.max(axis=0) >= min(0.01, 1e-3 * sinr.max())
+    if kept is None and not alive.all():
+        return rated(search, candidate, alive)
     alone = np.array([carried(*stream, system.target_ber) for stream in zip(problem.orders, sinr.T, strict=False)])
     rate = max(float(np.linalg.slogdet(gain)[1].mean() / np.log(2) if problem.gaussian else alone.sum()), 0.0)
     # Any basis of the matched filters' span keeps the rate, and an orthonormal one is the best conditioned.

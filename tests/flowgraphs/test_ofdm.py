@@ -113,6 +113,11 @@ def test_adaptive_modulation_meets_its_target_on_a_selective_channel():
     assert 2 < low.rate < high.rate - 3
 
 
+def test_a_stream_that_ee_has_emptied_counts_in_no_error_rate():
+    frame = beambits.load("ofdm", modulation="16qam").run(1).last  # This channel has three useful modes.
+    assert np.nanmax(frame.stream_ber) < 0.1
+
+
 def test_a_probe_sees_a_gaussian_signal_whatever_the_constellation():
     probe = {"type": "converter_probe", "converter": "dac"}
     frame = link(**SMALL, modulation="qpsk", bits=2, **{"blocks.probe": probe}).run(1).last
