@@ -83,15 +83,25 @@ def add_decisions(codes: Integers, received: Planes, sent: Planes, count: int, p
         per_unit = 0.5 if bits <= 1 else math.sqrt(((1 << bits) - 1) / 6)
         for begin in range(0, count if bits > 0 else 0, _ROWS * period):
             for column in range(0, min(period, count - begin), LANES):
+                end = min(begin + _ROWS * period, count)
                 symbol_power = received_power = error_power = real = imaginary = cast(0.0, np.float32)
-                errors = cast(0, np.int32)  # Bit errors in the low half, symbol errors in the high half.
-                for at in range(begin, min(begin + _ROWS * period, count - column), period):
-                    ri, rq = _load_before(received, stream, at + column, min(at + period, count))
-                    xi, xq = _load_before(sent, stream, at + column, min(at + period, count))
+                for t in range(begin + column, end, period):
+                    ri, rq = _load_before(received, stream, t, min(t - column + period, count))
+                    xi, xq = _load_before(sent, stream, t, min(t - column + period, count))
                     ei, eq = ri - xi, rq - xq
                     symbol_power, error_power = symbol_power + xi * xi + xq * xq, error_power + ei * ei + eq * eq
                     received_power = received_power + ri * ri + rq * rq
                     real, imaginary = real + ri * xi + rq * xq, imaginary + rq * xi - ri * xq
+                _add(sums, SYMBOL_POWER, stream, column, symbol_power)
+                _add(sums, RECEIVED_POWER, stream, column, received_power)
+                _add(sums, ERROR_POWER, stream, column, error_power)
+                _add(sums, CROSS_REAL, stream, column, real)
+                _add(sums, CROSS_IMAGINARY, stream, column, imaginary)
+                # A second pass, since each fills the registers.
+                errors = cast(0, np.int32)  # Bit errors in the low half, symbol errors in the high half.
+                for t in range(begin + column, end, period):
+                    ri, rq = _load_before(received, stream, t, min(t - column + period, count))
+                    xi, xq = _load_before(sent, stream, t, min(t - column + period, count))
                     if bits == 3:
                         wrong = popcount(_sector(ri, rq) ^ _sector(xi, xq))
                     else:
@@ -100,10 +110,5 @@ def add_decisions(codes: Integers, received: Planes, sent: Planes, count: int, p
                             flips |= _flipped_levels(rq, xq, per_unit, top) << 8
                         wrong = popcount((flips ^ (flips >> 1)) & 0x0F0F)
                     errors += wrong + (minimum(wrong, 1) << 16)
-                _add(sums, SYMBOL_POWER, stream, column, symbol_power)
-                _add(sums, RECEIVED_POWER, stream, column, received_power)
-                _add(sums, ERROR_POWER, stream, column, error_power)
-                _add(sums, CROSS_REAL, stream, column, real)
-                _add(sums, CROSS_IMAGINARY, stream, column, imaginary)
                 _add(sums, BIT_ERRORS, stream, column, errors & 0xFFFF)
                 _add(sums, SYMBOL_ERRORS, stream, column, errors >> 16)
