@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from beambits.flowgraphs.pictures.style import COLOURS, DASHES, literal
+from beambits.studies.idle import idle_axes
 from beambits.studies.labels import heading
 
 _MARKERS = "osD^PXp<>h"
@@ -27,25 +28,6 @@ class Curve(NamedTuple):
     name: str
     rows: pd.DataFrame
     style: dict[str, Any]
-
-
-def figures_of(results: pd.DataFrame) -> list[str]:
-    """The columns that are equal between two points that came to the same link."""
-    axes = results.attrs.get("axes", ())
-    return [name for name in results.select_dtypes("number") if name not in axes and "_diff" not in name]
-
-
-def idle_axes(results: pd.DataFrame, axes: Sequence[str]) -> dict[Hashable, list[str]]:
-    """For each solver, or for None if there are none, the axes whose values all give the same figures."""
-    figures, idle = figures_of(results), dict[Hashable, list[str]]()
-    ran = results[results["frames"] > 0] if "frames" in results else results
-    for solver, rows in ran.groupby("solver", sort=False) if "solver" in ran else [(None, ran)]:
-        for axis in (axis for axis in axes if axis != "solver" and rows[axis].nunique() > 1):
-            others = [other for other in results.attrs.get("axes", ()) if other != axis]
-            settings = len(rows.drop_duplicates(others)) if others else 1
-            if figures and settings < len(rows) and len(rows.drop_duplicates(others + figures)) == settings:
-                idle.setdefault(solver, []).append(axis)
-    return idle
 
 
 def curves_of(results: pd.DataFrame, whole: pd.DataFrame, lines: Sequence[str], order: Sequence[Any]) -> list[Curve]:

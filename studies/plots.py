@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 
 from beambits.core.errors import BeambitsWarning, InputError, unknown
 from beambits.flowgraphs.pictures.style import canvas, literal, save
-from beambits.studies.curves import add_legend, draw, entry, idle_axes
+from beambits.studies.curves import add_legend, draw, entry
+from beambits.studies.idle import warn_of_idle
 from beambits.studies.labels import heading
-from beambits.studies.study import Plot, Study, idle_warning
+from beambits.studies.study import Plot, Study
 
 __all__ = ["add_legend", "draw", "figure", "literal", "plot_study", "plot_sweep"]
 
@@ -50,9 +51,7 @@ def plot_sweep(
     or one marked point, and a warning says so.
     """
     drawing = _plot(table, x, y, panels, along, log_x)
-    for solver, axes in idle_axes(table, _varying(table)).items():
-        for axis in axes:
-            warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)
+    warn_of_idle(table, _varying(table))
     return drawing
 
 

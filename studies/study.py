@@ -82,6 +82,8 @@ class Study:
 
     def __init__(self, source: str | Path | Mapping[str, Any], frames: int | None = None) -> None:
         load_installed()
+        self.unchanging: set[str] = set()
+        """The axes that planning has found to change nothing."""
         self.bundled = self.bundled_flowgraph = False
         if isinstance(source, Mapping):
             self.document, self.home = Document(_plain(source)), Path.cwd()
@@ -245,12 +247,6 @@ class Study:
             "folders": [str(self.home), str(self.folder)],
             "flowgraph": self.flowgraph.data,
         }
-
-
-def idle_warning(axis: str, solver: object) -> str:
-    if solver is None:
-        return f"{axis} changes nothing in this study"
-    return f"{axis} has no effect on solver {solver}, so its points are the same and plots draw them once"
 
 
 def _plain(value: Any) -> Any:

@@ -14,9 +14,10 @@ from beambits.flowgraphs.files.saving import versions
 from beambits.solver.registry import BUILT_IN, MULTIUSER
 from beambits.studies import store, tables
 from beambits.studies.executors import executor
+from beambits.studies.idle import warn_of_idle
 from beambits.studies.jobs import Job, attempt, fingerprint, plan
 from beambits.studies.portable import resolved_for
-from beambits.studies.study import Study, idle_warning
+from beambits.studies.study import Study
 from beambits.studies.succession import Folder, examine
 from beambits.studies.tally import PAIRED, Tally
 
@@ -47,6 +48,9 @@ def sweep(
     checked = Study(study)
     with tempfile.TemporaryDirectory() if out is None else nullcontext(out) as place:
         (results,) = run_studies([(checked, Path(place))], Path(place), workers, scheduler, progress)
+        # A study whose plots all run along an axis has asked for the solvers that ignore it as single points.
+        along = {plot.along for plot in checked.file.plots or ()}
+        warn_of_idle(results, [axis for axis in checked.axes if axis not in checked.unchanging and along != {axis}])
         if out is not None:
             from beambits.studies.plots import plot_study
 
@@ -171,27 +175,19 @@ def _plan(study: Study) -> list[Job | str]:
             (key for name, key in study.origins.items() if str(jobs[0]).startswith(f"setting {name}")), ("flowgraph",)
         )
         raise study.document.locate(InputError(f"no point can run: {jobs[0]}", culprit))
-    _warn_of_idle_axes(study, jobs)
+    _warn_of_unchanging_axes(study, jobs)
     return jobs
 
 
-def _warn_of_idle_axes(study: Study, jobs: list[Job | str]) -> None:
-    """An axis is idle for a solver if moving along it never leads to another link."""
+def _warn_of_unchanging_axes(study: Study, jobs: list[Job | str]) -> None:
+    """Before anything runs: moving along such an axis never leads to another link."""
     for axis in study.axes:
-        links: dict[object, dict[str, list[str]]] = {}
+        links: dict[str, set[str]] = {}
         for point, job in zip(study.points, jobs, strict=True):
-            if isinstance(job, Job):
-                rows = links.setdefault(None if axis == "solver" else point.labels.get("solver"), {})
-                rows.setdefault(repr({**point.labels, axis: None}), []).append(job.key)
-        idle = [
-            solver
-            for solver, rows in links.items()
-            if any(len(keys) > 1 for keys in rows.values()) and all(len(set(keys)) == 1 for keys in rows.values())
-        ]
-        if study.file.plots and all(plot.along == axis for plot in study.file.plots) and len(idle) < len(links):
-            continue  # The study asks for those solvers as single points beside the others' curves.
-        for solver in [None] if len(idle) == len(links) else idle:
-            warnings.warn(idle_warning(axis, solver), BeambitsWarning, stacklevel=2)
+            links.setdefault(repr({**point.labels, axis: None}), set()).add(job if isinstance(job, str) else job.key)
+        if len(links) < len(jobs) and all(len(keys) == 1 for keys in links.values()):
+            study.unchanging.add(axis)
+            warnings.warn(f"{axis} changes nothing in this study", BeambitsWarning, stacklevel=2)
 
 
 def _resume(tally: Tally, batches: store.Batches) -> None:

@@ -130,11 +130,14 @@ class Pool:
                     self.histograms.setdefault(name, Counter()).update(values[known].tolist())
                 if values.dtype.kind == "U":
                     continue
-                self.totals[name] = self.totals.get(name, 0.0) + float(np.nansum(values))
+                total = float(values.sum())
+                self.totals[name] = self.totals.get(name, 0.0) + (
+                    float(np.nansum(values)) if math.isnan(total) else total
+                )
                 if name in BOOKKEEPING or column.measurement.pooling == "count":
                     continue
                 # An ingredient may be one number for all the entries of a vector.
-                whole = column._replace(entry=None)
+                whole = column._replace(entry=None) if column.measurement.of else column
                 found = (columns.get(column.name_of(k), columns.get(whole.name_of(k))) for k in column.measurement.of)
                 of = [ingredient for ingredient in found if ingredient is not None]
                 complete = len(of) == len(column.measurement.of)

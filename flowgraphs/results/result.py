@@ -51,6 +51,7 @@ class Result:
     def __post_init__(self) -> None:
         self._pooled: Totals | None = None
         self._waiting: list[FrameResult] = []
+        self._whole: Totals | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
@@ -89,7 +90,7 @@ class Result:
         if not kept and self._pooled is None:
             self._pooled, self._waiting = Totals(self.declared, self.group), list(self.frames)
         light = frame.light(keep_design and kept)
-        self.last = self.last if frame.lost else frame
+        self.last, self._whole = self.last if frame.lost else frame, None
         (self.frames if kept else self._waiting).append(light)
         if self._pooled and (ready := len(self._waiting) // PIECE * PIECE):
             with uninterrupted():
@@ -98,9 +99,12 @@ class Result:
 
     def totals(self) -> Totals:
         """The counts and running sums behind the figures."""
-        if self._pooled is None:
+        if self.keep_frames is None:  # The frames are all there, and may have been edited since.
             return Totals(self.declared, self.group).add(self.frames)
-        return deepcopy(self._pooled).add(self._waiting)
+        if self._whole is None:
+            before = deepcopy(self._pooled) or Totals(self.declared, self.group)
+            self._whole = before.add(self._waiting if self._pooled else self.frames)
+        return self._whole
 
     def columns(self) -> Columns:
         """Each scalar measurement, frame by frame."""

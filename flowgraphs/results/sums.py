@@ -35,8 +35,8 @@ class Sums:
             if room:
                 self._rows[-1] += values[:, :room].sum(axis=1)
             if count > room:
-                groups = np.add.reduceat(values, np.arange(room, count, self.group), axis=1)
-                self._rows = np.vstack([self._rows, groups.T])
+                groups = values if self.group == 1 else np.add.reduceat(values, np.arange(room, count, self.group), 1)
+                self._rows = np.concatenate([self._rows, groups.T])
             if len(self._rows) > _HELD:
                 self._rows = np.vstack([np.linalg.qr(self._rows[:-2], "r"), self._rows[-2:]])
         self.frames += count

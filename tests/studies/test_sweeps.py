@@ -100,6 +100,12 @@ def test_an_axis_that_changes_nothing_draws_a_warning():
         sweep(STUDY | {"grid": {"bits": [1, 2]}, "solvers": ["admm"]})
 
 
+def test_an_axis_that_one_solver_ignores_draws_one_warning():
+    with pytest.warns(BeambitsWarning, match="^bits has no effect on solver admm;") as caught:
+        sweep(STUDY | {"grid": {"bits": [1, 2]}, "solvers": ["omp", "admm"], "stop": {"frames": 2}}, workers=1)
+    assert len(caught) == 1
+
+
 PLUGIN = """
 import os, beambits
 class Fragile(beambits.Block, type="fragile"):
