@@ -62,16 +62,14 @@ def _geometry(name: str, value: object) -> object:
 
 
 def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameResult:
-    metrics: dict[str, Any]
     if system.users:
         metrics = user_metrics(h, design, system, Emission(), True)
     else:
         metrics = design_metrics(h, design, system.noise, system.power, None, system.sampling)
-    if design.modulation:
-        metrics["modulation"] = design.modulation
+    chosen = {"modulation": design.modulation} if design.modulation else {}
     blocks: dict[str, dict[str, object]] = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
     blocks["training"] = {"aligned": design.info.get("aligned", False)}
-    return FrameResult(number, 0, metrics, blocks, h, design, notes=design.unmet, outage=not h.any())
+    return FrameResult(number, 0, {**metrics, **chosen}, blocks, h, design, notes=design.unmet, outage=not h.any())
 
 
 def solve(

@@ -130,7 +130,7 @@ def _probes(found: dict[str, Estimate]) -> Iterator[Sheet | str]:
     header = ("Chain", "Gain", "AQNM", "SQNR, dB", "AQNM", "Clipped, %", "AQNM", "Kurtosis", "AQNM")
     keys = ("gain", "aqnm_gain", "sqnr_db", "aqnm_sqnr_db", "clip_rate", "kurtosis")
     for probe in (name.removesuffix(".aqnm_gain_0") for name in found if name.endswith(".aqnm_gain_0")):
-        rows, chain = [], 0
+        rows, chain = list[tuple[str, ...]](), 0
         while all(f"{probe}.{key}_{chain}" in found for key in keys) and len(rows) < _ENTRIES:
             gain, aqnm_gain, sqnr, aqnm_sqnr, clipped, kurtosis = (found[f"{probe}.{k}_{chain}"].value for k in keys)
             if not math.isnan(gain):
