@@ -133,7 +133,8 @@ def _ascend(
     x, direction, gradient = np.zeros(size), np.zeros(size), np.zeros(size)
     rate, beamformers, coupling = -1.0, start, Coupling(start.tx, start.tx, start.tx)  # The first pass sets them.
     step = promise = scale = pace = 0.0
-    taken = stored = slow = refused = np.int64(0)
+    taken = slow = refused = 0
+    stored = int(np.int64(0))  # For a plain constant, Numba would compile `ascent_direction` twice.
     while refused < 12:
         trial = x.copy()
         add(trial, step, direction)
@@ -178,7 +179,7 @@ def refine(
     for _ in range(effort.rounds):
         beamformers, coupling = _ascend(model, goal, beamformers, scales, choices, effort)
         best, trial, changed = -np.inf, choices.copy(), False
-        move, failures = np.int64(-1), np.int64(0)  # Move −1 scores the choices as they are.
+        move, failures = -1, 0  # Move −1 scores the choices as they are.
         while True:
             watts, value = _watts(model.fixed_watts, model.dacs.watts, model.adcs.watts, trial, len(start.tx)), -np.inf
             if watts >= 0:

@@ -98,7 +98,7 @@ def information(order: int, sinr: ArrayLike) -> tuple[Reals, Reals]:
     position = (np.log(ratio + 1e-300) - _LOG_SINR[0]) / spacing
     inside = np.clip(position, 0, len(spline) - 1.001)
     k = inside.astype(int)
-    value, slope = interpolate(spline[k, 0], spline[k, 1], spline[k + 1, 0], spline[k + 1, 1], inside - k)  # type: ignore[arg-type]
+    value, slope = interpolate(spline[k, 0], spline[k, 1], spline[k + 1, 0], spline[k + 1, 1], inside - k)
     bits = np.exp(value + np.minimum(position, 0) * spacing)  # Below the grid it is proportional to the SINR.
     return bits, bits * slope / spacing
 

@@ -95,7 +95,7 @@ def _through_distortion(by_added: Matrix, weight: float, inputs: Matrix, added: 
 def _stream_rate(curves: Curves, stream: int, dac: int, adc: int, sinr: float) -> tuple[float, float]:
     """One stream's bit/s/Hz, and its derivative by ln SINR. Below the grid the rate is proportional to the SINR."""
     out_of_line()
-    splines, curve = curves.splines, curves.index[stream, dac, adc]
+    splines, curve = curves.splines, curves.rows[stream, dac, adc]
     position = (math.log(sinr + 1e-300) - curves.first) / curves.spacing
     if not position > 0:
         rate = math.exp(splines[curve, 0, 0] + position * curves.spacing)

@@ -51,8 +51,8 @@ class Curves(NamedTuple):
     spacing: float
     splines: Reals
     """(curves, points, 2)"""
-    index: Integers
-    """(Ns, DAC choices, ADC choices): the curve of stream k, given the choices of DAC k and ADC k."""
+    rows: Integers
+    """(Ns, DAC choices, ADC choices): the row of `splines` for stream k, given the choices of DAC k and ADC k."""
 
 
 class Model(NamedTuple):

@@ -97,7 +97,7 @@ class Search:
         """One call of the kernel."""
         scales = self.step_scales(candidate) if scales is None else scales
         found = climb.refine(model, goal, candidate.beamformers, scales, candidate.choices, moves, effort)
-        return Candidate(candidate.family, found.beamformers, found.choices, candidate.orders, *found[2:])
+        return Candidate(family=candidate.family, orders=candidate.orders, **found._asdict())
 
     def settle(
         self, candidate: Candidate, effort: Effort = ROUGH, scales: Reals | None = None, hold_bits: bool = False

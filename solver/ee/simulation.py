@@ -208,7 +208,7 @@ def _measure(order: int, numbers: Integers, symbols: Samples, estimates: Samples
         return Measured(math.log2(1 + 1 / variance), 1 / variance, 0.0)
     width = max(math.sqrt(variance / 2) / 4, 0.01)
     if order in (BPSK, PSK8):  # Each bit has a soft value of its own, which is negative for a 1.
-        soft = _psk_soft_values(estimates) if order == PSK8 else [estimates.real]
+        soft = _psk_soft_values(estimates) if order == PSK8 else [estimates.real.astype(float)]
         bits = [
             _binned(values, 1 - label[numbers], rail(2).labels, 2.0, width)
             for values, label in zip(soft, constellation(order).labels, strict=True)

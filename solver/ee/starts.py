@@ -115,7 +115,7 @@ def _coefficients(beams: Matrix, vectors: Matrix) -> Matrix:
     conjugate = beams.conj()
     gram = conjugate @ beams.T
     gram.flat[:: len(gram) + 1] *= 1 + 1e-12
-    return np.linalg.solve(gram, conjugate @ vectors.T).T
+    return np.linalg.solve(gram, conjugate @ vectors.T).T.astype(complex, copy=False)
 
 
 def _beams(hardware: Hardware, modes: Matrix, mode_snr: Reals, chains: int, matched: bool) -> Matrix:
