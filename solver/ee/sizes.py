@@ -12,7 +12,7 @@ from beambits.solver.design import Design
 from beambits.solver.ee.assembly import live_part
 from beambits.solver.ee.goal import INFEASIBLE
 from beambits.solver.ee.problem import AUTO, Candidate, Family, Hardware, Problem, Size
-from beambits.solver.ee.search import Search, best_of, racing
+from beambits.solver.ee.search import QUICK, ROUGH, Search, best_of, racing
 from beambits.solver.ee.starts import likely_size, realigned, start
 
 Builder = Callable[[Size, Candidate | None], Candidate]
@@ -62,7 +62,7 @@ def _chain_steps(hardware: Hardware, chains: int) -> list[int]:
 
 
 def _walk(problem: Problem, first: Candidate, build: Builder, size: Size | None = None) -> list[Candidate]:
-    """Move to the best neighbouring size until none is better. Returns all that were tried, best first."""
+    """Move to a better neighbouring size until there is none. Returns all that were tried, best first."""
     # A QAM stream that adds next to nothing would only add bit errors.
     penalty = 0.0 if problem.gaussian or problem.goal.constrained else 2e-3
 
@@ -76,11 +76,17 @@ def _walk(problem: Problem, first: Candidate, build: Builder, size: Size | None 
             return True
         return without.score >= below(tried[here], _SPARE_CHAIN_GAIN / (without.rate + 1e-9))
 
-    here = size or first.size
+    here = best = size or first.size
     tried = {here: first}
-    while other := next((s for s in neighbours(problem, first.family, here) if s not in tried and promising(s)), None):
-        tried[other] = build(other, tried[here])
-        here = other if merit(tried[other]) > merit(tried[here]) else here
+    while True:
+        other = next((s for s in neighbours(problem, first.family, here) if s not in tried and promising(s)), None)
+        if other is not None:
+            tried[other] = build(other, tried[best])
+            best = other if merit(tried[other]) > merit(tried[best]) else best
+        elif here == best:
+            break
+        # A drowned stream may look poor until it gets a spare chain, so all its neighbours are tried first.
+        here = here if other and _drowned(problem, here) else best
     return sorted(tried.values(), key=merit, reverse=True)
 
 
@@ -96,10 +102,10 @@ def fresh(search: Search) -> list[Candidate]:
     tries = 2 if search.quick else 4
 
     def build(family: Family, size: Size, best: Candidate | None) -> Candidate:
-        effort = search.ranking
-        if best is None or not search.quick:
-            return search.settle(start(problem, family, size), effort)
-        return search.settle(start(problem, family, size, best), racing(effort, below(best, runner_up)))
+        if not search.quick or _drowned(problem, size):
+            return search.settle(start(problem, family, size), ROUGH)
+        effort = QUICK if best is None else racing(QUICK, below(best, runner_up))
+        return search.settle(start(problem, family, size, best), effort)
 
     ranked: list[list[Candidate]] = []
     for family in families:
@@ -125,6 +131,11 @@ def fresh(search: Search) -> list[Candidate]:
         elif problem.gaussian:
             finalists.append(tried[0])  # It cannot win, but restarts may vary it.
     return finalists
+
+
+def _drowned(problem: Problem, size: Size) -> bool:
+    """The last stream is 10 dB above the noise but 25 dB below the first, so it needs nulls, which climb slowly."""
+    return bool(10 < problem.mode_snr[size.streams - 1] < problem.mode_snr[0] / 300)
 
 
 def _coarse(search: Search) -> list[Candidate]:
