@@ -102,8 +102,13 @@ def fresh(search: Search) -> list[Candidate]:
     tries = 2 if search.quick else 4
 
     def build(family: Family, size: Size, best: Candidate | None) -> Candidate:
-        if not search.quick or _drowned(problem, size):
+        if not search.quick:
             return search.settle(start(problem, family, size), ROUGH)
+        if _drowned(problem, size):
+            starts = [start(problem, family, size)]
+            if size.tx == size.rx == size.streams:  # The start of an aligned design has its nulls already.
+                starts.append(start(problem, Family(True, family.matched), size)._replace(family=family))
+            return best_of(map(search.settle, starts))
         effort = QUICK if best is None else racing(QUICK, below(best, runner_up))
         return search.settle(start(problem, family, size, best), effort)
 

@@ -160,3 +160,12 @@ def test_the_first_step_follows_the_gradient_by_finite_differences(family, size,
     turns = [2 * np.tan(np.angle(new * old.conj() + (old == 0)) / 2) for new, old in ((after.tx, tx), (after.rx, rx))]
     step = np.concatenate([*map(np.ravel, turns), (after.baseband - baseband).view(float).ravel()])
     np.testing.assert_allclose(step / np.linalg.norm(step), expected / np.linalg.norm(expected), atol=1e-5)
+
+
+def test_a_stream_far_below_the_strongest_is_used_at_high_snr(judge):
+    h = ClusteredChannel(name="h", tx_antennas=32, rx_antennas=5, clusters=8).realization(0, 0)
+    left, _, right = np.linalg.svd(h, full_matrices=False)
+    h = left * [12, 4, 0.3, 0, 0] @ right
+    design = solve(h, System(tx_chains=4, rx_chains=3, streams=3, snr_db=40), align=False)
+    assert design.used_streams.all()
+    assert judged(judge, h, design, 40) > 0.98 * design.info["rate"] > 10
