@@ -26,13 +26,19 @@ PEERS = (
     ("Sionna, multiplied out", "sionna.phy", "ofdm_with_sionna.py", ("folded",)),
 )
 BUNDLED = "beambits, bundled channel"
-VECTORS = 1 << 22
+VECTORS = {64: 1 << 22, 1024: 1 << 24}  # Many carriers take longer to design for, so their frame is longer.
 EVM_TOLERANCE_DB = 0.1
 
 
-def load(carriers, length=VECTORS, **settings):
+def load(carriers, length=None, **settings):
     """The bundled link. Its one frame is long, so the design and the calibration are a small part of the time."""
-    link = {"carriers": carriers, "frame_length": length, "snr_db": SNR_DB, "modulation": "16qam", "bits": BITS}
+    link = {
+        "carriers": carriers,
+        "frame_length": length or VECTORS[carriers],
+        "snr_db": SNR_DB,
+        "modulation": "16qam",
+        "bits": BITS,
+    }
     return beambits.load("ofdm", solver="covariance", oscillators="locked", **link, **settings)
 
 
@@ -83,7 +89,7 @@ def compare(carriers, peers, rounds):
             for name, graph in graphs.items():
                 began = time.process_time()
                 evms[name] = graph.run(1).evm_db
-                speeds[name] = max(speeds.get(name, 0), VECTORS / (time.process_time() - began))
+                speeds[name] = max(speeds.get(name, 0), VECTORS[carriers] / (time.process_time() - began))
             for name, python, script, extra in peers:
                 outcome = run_peer(python, script, work, extra)
                 evms[name] = 10 * np.log10(outcome["evm"])
@@ -110,7 +116,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--python", action="append", default=[], help="another interpreter to look for peers in")
     parser.add_argument("--rounds", type=int, default=6, help="the best of this many timings counts")
-    parser.add_argument("--carriers", type=int, nargs="+", default=[64, 1024], help="the FFT sizes to time")
+    parser.add_argument(
+        "--carriers", type=int, nargs="+", default=list(VECTORS), choices=VECTORS, help="the FFT sizes to time"
+    )
     arguments = parser.parse_args()
     pythons = [sys.executable, *arguments.python]
     found = [(name, find_python(module, pythons), *rest) for name, module, *rest in PEERS]

@@ -14,12 +14,6 @@ from beambits.blocks.ofdm.modem import OfdmDemodulator, OfdmModulator
 from beambits.core.errors import InputError
 from beambits.core.modulation import BITS
 
-RNG = np.random.default_rng(11)
-
-
-def gaussian(*shape):
-    return RNG.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
-
 
 @pytest.mark.parametrize(
     ("grid", "numbers", "prefix"),
@@ -31,7 +25,7 @@ def gaussian(*shape):
         ({"carriers": 8, "dc_null": True, "oversampling": 2}, [-4, -3, -2, -1, 1, 2, 3], 8),
     ],
 )
-def test_the_modulator_sends_its_formula_and_the_demodulator_undoes_it(grid, numbers, prefix):
+def test_the_modulator_sends_its_formula_and_the_demodulator_undoes_it(gaussian, grid, numbers, prefix):
     factor, symbols = grid.get("oversampling", 1), gaussian(2, 9, len(numbers))
     points = grid.get("carriers", 64) * factor
     waves = np.exp(2j * np.pi * np.outer(numbers, np.arange(-prefix * factor, points)) / points)
@@ -59,7 +53,7 @@ np.savez(sys.argv[1], sent=sent, heard=heard)
 """
 
 
-def test_gnu_radios_fft_and_prefix_blocks_agree(gnuradio, tmp_path):
+def test_gnu_radios_fft_and_prefix_blocks_agree(gaussian, gnuradio, tmp_path):
     symbols, signal, used = gaussian(20, 52), gaussian(20 * 80), np.r_[6:32, 33:59]
     bins = np.zeros((20, 64), complex)
     bins[:, used] = symbols
@@ -106,8 +100,8 @@ def test_the_quadrature_gives_published_values():
 
 @pytest.mark.parametrize("modulation", ["gaussian", "bpsk", "8psk", "16qam", "256qam"])
 @pytest.mark.parametrize("snr_db", [-12, 3, 18])
-def test_the_rate_is_unbiased_with_few_symbols_on_each_carrier(modulation, snr_db):
-    carriers, symbols, gains = 6000, 16, np.array([1, 0.4j])
+def test_the_rate_is_unbiased_with_few_symbols_on_each_carrier(gaussian, modulation, snr_db):
+    carriers, symbols, gains = 16000, 16, np.array([1, 0.4j])
     sent, noise = blocks.SymbolSource(name="s", modulation=modulation)(carriers * symbols), 10 ** (-snr_db / 10)
     meter = CarrierMeter(modulation=modulation, carriers=carriers)
     meter(sent * np.tile(gains, sent.size // 2) + gaussian(*sent.shape) * noise**0.5, sent)
@@ -120,7 +114,7 @@ def test_the_rate_is_unbiased_with_few_symbols_on_each_carrier(modulation, snr_d
     assert 1 / (1 + measured["sinr"][0]) == pytest.approx(np.mean(1 / (1 + sinrs)), rel=0.04)
 
 
-def test_rate_and_sinr_do_not_depend_on_the_scale_of_a_carrier():
+def test_rate_and_sinr_do_not_depend_on_the_scale_of_a_carrier(gaussian):
     sent, meter = blocks.SymbolSource(name="s", modulation="16qam")(300), CarrierMeter(modulation="16qam", carriers=4)
     heard = sent + 0.2 * gaussian(*sent.shape)
     meter(np.kron(heard, [1, 1e-8j, -1e5, 0]), np.repeat(sent, 4))
@@ -130,7 +124,7 @@ def test_rate_and_sinr_do_not_depend_on_the_scale_of_a_carrier():
 
 
 @pytest.mark.parametrize("carriers", [1, 7, 52, 64, 300])
-def test_errors_add_up_to_those_of_the_link_meter(carriers):
+def test_errors_add_up_to_those_of_the_link_meter(gaussian, carriers):
     names = ["bpsk", "8psk", "off", "gaussian", "64qam"]
     sent = blocks.SymbolSource(name="s", streams=5, modulation=names)(carriers * 131)
     flat, wide = blocks.LinkMeter(modulation=names), CarrierMeter(modulation=names, carriers=carriers)
@@ -141,7 +135,7 @@ def test_errors_add_up_to_those_of_the_link_meter(carriers):
 
 
 @pytest.mark.parametrize(("error", "most_db"), [(0.0, 0.05), (0.03, 0.25), (None, 1.5), (3.0, 1.5)])
-def test_an_equalizer_from_eight_symbols_leans_on_a_prediction_as_far_as_it_holds(error, most_db):
+def test_an_equalizer_from_eight_symbols_leans_on_a_prediction_as_far_as_it_holds(gaussian, error, most_db):
     gains, noise = gaussian(256, 3, 2), 0.03
 
     def burst(symbols):
