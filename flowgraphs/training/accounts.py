@@ -52,7 +52,10 @@ def hardware_metrics(
     design: Design, power: BasePowerModel, emission: Emission, users: str | None = None
 ) -> dict[str, float]:
     """What a design switches on, and the watts that it draws."""
-    tx_watts, rx_watts = power.by_end(design, radiated=emission.radiated, amplifiers=emission.amplifiers, users=users)
+    if emission == Emission() and not users:  # A model written for release 0.1.0 takes the design alone.
+        tx_watts, rx_watts = power.by_end(design)
+    else:
+        tx_watts, rx_watts = power.by_end(design, **emission._asdict(), users=users)
     dac, adc = list(filter(None, design.dac_bits.tolist())), list(filter(None, design.adc_bits.tolist()))
     return {
         "power": tx_watts + rx_watts,

@@ -135,7 +135,7 @@ class BasePowerModel(ABC):
 
     def total(self, design: Hardware, *, users: str | None = None) -> float:
         """Watts at both ends of a `Design`."""
-        return sum(self.by_end(design, users=users))
+        return sum(self.by_end(design, users=users) if users else self.by_end(design))
 
 
 @cache

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from beambits import InputError, PowerModel
+from beambits import InputError, PowerModel, load
 from beambits.solver import BasePowerModel, ComponentPower, register_power_model
 from beambits.solver.power import End, power_model
 from beambits.solver.power.registry import power_section
@@ -83,3 +83,14 @@ def test_a_subclass_that_redefines_a_released_method_is_still_heard():
             return antennas + shifters + sum(b * b for b in bits)
 
     assert Quadratic().drawn(End("rx", "fully-connected", 5, 2), [3, 4]) == 5 + 10 + 25
+
+
+def test_a_subclass_with_the_released_form_of_by_end_still_works():
+    class Cooled(PowerModel):
+        def by_end(self, design):
+            tx, rx = super().by_end(design)
+            return tx + 5, rx
+
+    plain, cooled = (load("link", {"power.model": model}, solver="omp").step() for model in (PowerModel(), Cooled()))
+    assert cooled.power == pytest.approx(plain.power + 5)
+    assert Cooled().total(cooled.design) == pytest.approx(cooled.power)
