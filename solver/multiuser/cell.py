@@ -39,6 +39,8 @@ class Cell(NamedTuple):
     def design(self, beams: Matrix, array_bits: Reals, user_bits: Reals) -> Design:
         """The design whose baseband acts as `beams`, (carriers, chains, users), once the converters' gains count."""
         live = (array_bits > 0)[:, None]
+        if not self.gains.any():  # In an outage the symbols are sent all the same, so that their errors count.
+            beams = np.ones_like(self.gains)
         baseband = beams * live / np.where(live, 1 - distortion_shares(array_bits)[:, None], 1.0)
         size = np.linalg.norm(self.analog @ baseband, axis=(1, 2) if self.downlink else 1)
         size = np.sqrt(np.mean(size**2)) if self.downlink else size[:, None, :]

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -150,3 +152,14 @@ def test_ofdm_pilots_find_every_user(name):
     settings = SMALL | {"solver": "zf", "path_loss_db": [0, 5, 10], "snr_db": 20, "frame_length": 8192}
     known, sounded = (load(f"{name}-ofdm", settings, csi=csi).step() for csi in ("perfect", "pilots"))
     assert sounded.user_rate == pytest.approx(known.user_rate, rel=0.15)
+
+
+@DIRECTIONS
+@pytest.mark.parametrize("solver", ["mrt", "zf", "mmse", "ee"])
+def test_the_bits_of_an_outage_count_as_sent_and_half_wrong(name, solver):
+    blank = {"type": "matrix_channel", "matrix": np.zeros((3, 12) if name == "downlink" else (12, 3))}
+    with warnings.catch_warnings(action="ignore"):  # The channel's own size replaces a variable.
+        frame = load(name, {"blocks.channel": blank}, antennas=12, users=3, solver=solver, modulation="qpsk").step()
+    assert frame.outage
+    assert frame.bits_sent == 3 * 2 * 4096
+    assert frame.ber == pytest.approx(0.5, abs=0.02)
