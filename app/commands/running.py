@@ -87,8 +87,10 @@ def run(
     total, status = graph.frame_count(frames), 0
     used = [path for block in graph.blocks.values() for path in block.files_used()]
     if designs:
-        if not graph.definition.checked().training:
+        if not (training := graph.definition.checked().training):
             raise InputError(f"--save-designs needs a training stage, and {name} has none")
+        if not (precoder := training.link.precoder).linear:
+            raise InputError(f"--save-designs needs a linear precoder, and no matrix describes {precoder.name!r}")
         check_designs_path(designs, used)
     if out:
         check_writable(out, folder=True)

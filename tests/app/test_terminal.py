@@ -152,3 +152,10 @@ def test_memory_does_not_grow_with_the_frames(command, tmp_path, monkeypatch):
     assert held[772] - held[260] < 512 * 5  # A frame with its design is about 70 objects.
     assert len(np.load(tmp_path / "d.npz")["h"]) == 772
     assert summary == load("link", solver="omp", frame_length=64).run(772).summary() | {"complete": True}
+
+
+def test_designs_that_cannot_be_saved_are_refused_before_the_run(tmp_path):
+    settings = ("antennas=8", "users=2", "precoder=squid", "dac_bits=1")
+    arguments = ["run", "downlink", *(f"--set={s}" for s in settings), "--save-designs", str(tmp_path / "designs.npz")]
+    with pytest.raises(InputError, match="needs a linear precoder"):
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
