@@ -91,6 +91,13 @@ class OfdmModulator(_Modem, type="ofdm_modulator"):
 
     def describe_outputs(self, *inputs: Stream) -> tuple[Stream, ...]:
         delay, sample_rate = inputs[0].delay * self.rate_ratio(), self.bandwidth * self.oversampling
+        stated, due = inputs[0].sample_rate, float(sample_rate / self.rate_ratio())
+        if stated and not math.isclose(stated, due, rel_tol=1e-3):
+            raise InputError(
+                f"the symbols arrive at {stated:g} a second, but this bandwidth, prefix and used_carriers carry "
+                f"{due:g}; with OFDM, set bandwidth and leave the source's symbol_rate out",
+                ("bandwidth",),
+            )
         return (replace(self._modulated(inputs[0]), delay=delay, sample_rate=sample_rate),)
 
     def rate_ratio(self) -> Fraction:

@@ -137,3 +137,9 @@ def test_a_probe_sees_a_gaussian_signal_whatever_the_constellation():
 def test_what_does_not_fit_is_refused(graph, settings, message):
     with pytest.raises(InputError, match=message):
         beambits.load(graph, solver="covariance", **settings).run(1)
+
+
+def test_a_symbol_rate_that_the_bandwidth_contradicts_is_refused():
+    with pytest.raises(InputError, match=r"carry 8e\+07; with OFDM, set bandwidth"):
+        link(**{"source.symbol_rate": "400 MHz"})
+    link(**{"source.symbol_rate": "400 MHz", "bandwidth": "500 MHz"}).check()
