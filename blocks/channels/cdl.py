@@ -58,10 +58,13 @@ class CdlChannel(DelayLine, RayChannel, type="cdl"):
         self._built = None
 
     def unused_parameters(self) -> dict[str, str]:
+        unused = self.unused_without_band("delay_spread", "beam_squint")
         if self.speed is not None:
-            return {}
-        unused = dict.fromkeys(("frame_interval", "travel_deg"), "without a speed")
-        return unused if self.beam_squint else unused | {"carrier_frequency": "without a speed or beam_squint"}
+            return unused
+        unused |= dict.fromkeys(("frame_interval", "travel_deg"), "without a speed")
+        if self.beam_squint:
+            return unused | self.unused_without_band("carrier_frequency")
+        return unused | {"carrier_frequency": "without a speed or beam_squint"}
 
     def squint_frequency(self) -> float | None:
         return self.carrier_frequency if self.beam_squint else None

@@ -30,7 +30,7 @@ class Channel(Linear, ChannelRole):
     def shape(self, width: int) -> tuple[int, ...]:
         self.widths = (width,)  # A realization may take its number of transmit antennas from here.
         rx, tx = self._checked(0, 0).shape
-        self._expect(tx, width)
+        self._expect(rx, tx, width)
         return (rx,)
 
     @property
@@ -62,9 +62,13 @@ class Channel(Linear, ChannelRole):
         return h
 
     @staticmethod
-    def _expect(antennas: int, width: int) -> None:
-        if antennas != width:
-            raise InputError(f"width mismatch: the channel has {antennas} transmit antennas but {width} feed it")
+    def _expect(rx: int, tx: int, width: int) -> None:
+        if tx != width:
+            raise InputError(
+                f"width mismatch: the channel has {rx} receive and {tx} transmit antennas, but {width} feed it; "
+                f"in link or ofdm, set tx_antennas to {tx}, with at most {tx} tx_chains, {rx} rx_chains "
+                f"and {min(rx, tx)} streams"
+            )
 
 
 def transmit_plane(upstream: list[Block]) -> ArrayGeometry | None:

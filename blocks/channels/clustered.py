@@ -71,6 +71,9 @@ class ClusteredChannel(RayChannel, type="clustered_channel"):
     def is_wideband(self) -> bool:
         return bool(self.delay_spread or self.carrier_frequency)
 
+    def unused_parameters(self) -> dict[str, str]:
+        return self.unused_without_band("delay_spread", "ray_delay_spread", "carrier_frequency")
+
     def squint_frequency(self) -> float | None:
         return self.carrier_frequency
 

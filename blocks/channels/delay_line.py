@@ -58,6 +58,5 @@ class DelayLine(WidebandChannel):
         return max(1, round(1 / spread)) if spread > 1 / _FOR_EVER else _FOR_EVER
 
     def unused_parameters(self) -> dict[str, str]:
-        return (
-            {} if self.speed is not None else dict.fromkeys(("frame_interval", "carrier_frequency"), "without a speed")
-        )
+        still = ("frame_interval", "carrier_frequency") if self.speed is None else ()
+        return self.unused_without_band("delay_spread") | dict.fromkeys(still, "without a speed")

@@ -72,7 +72,7 @@ class RayChannel(WidebandChannel):
 
     def shape(self, width: int) -> tuple[int, ...]:
         if self.tx_antennas is not None:
-            self._expect(self.tx_geometry().elements, width)
+            self._expect(self.rx_geometry().elements, self.tx_geometry().elements, width)
         carrier, band = self.squint_frequency(), self.band
         if carrier and band and band.symbol_rate > 2 * carrier:
             raise InputError(

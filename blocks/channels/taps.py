@@ -61,6 +61,11 @@ def best_window(taps: Matrix, symbol: SymbolLayout) -> int:
     return int(np.argmin((1 - _kept_share(lags, symbol) ** 2) @ tap_energies(taps)))
 
 
+def stray_shares(count: int, on_time: int, symbol: SymbolLayout) -> Reals:
+    """The share of each tap's energy that becomes interference, if tap number `on_time` meets the FFT window."""
+    return 1 - _kept_share(np.arange(count) - on_time, symbol) ** 2
+
+
 def carrier_gains(taps: Matrix, on_time: int, symbol: SymbolLayout, carriers: Integers) -> Matrix:
     """What each of the `carriers` passes on to itself, (C, rx, tx), if tap number `on_time` meets the FFT window.
 

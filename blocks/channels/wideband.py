@@ -49,6 +49,8 @@ class WidebandChannel(Channel):
     """
 
     _input = Stream(1)
+    _windowed: tuple[Matrix, Reals] | None = None
+    """With OFDM, this frame's taps and the share of each that strays."""
 
     def frequency_response(self, seed: int, frame: int, offsets_hz: Reals) -> Matrix:
         """H at these distances from the centre frequency, (F, rx, tx). They reach beyond half the sample rate."""
@@ -88,6 +90,23 @@ class WidebandChannel(Channel):
         rate = stream.sample_rate or (self.assumed_symbol_rate() or 0) * per_symbol
         return Band(float(rate), float(rate / per_symbol)) if rate else None
 
+    def stray_share(self, tx_beams: Matrix | None = None, rx_beams: Matrix | None = None) -> float:
+        """The share of this frame's energy that the cyclic prefix does not cover, and that becomes interference.
+
+        With beams, (antennas, beams), it is the share of what passes through them.
+        """
+        if not self._windowed:
+            return 0.0
+        taps, shares = self._windowed
+        taps = taps if rx_beams is None else rx_beams.conj().T @ taps
+        energies = sampled.tap_energies(taps if tx_beams is None else taps @ tx_beams)
+        return float(shares @ energies / (energies.sum() or 1))
+
+    def unused_without_band(self, *parameters: str) -> dict[str, str]:
+        """For `unused_parameters`: these act only where the stream has a sample rate."""
+        reason = "in a link without a sample rate, whose channel is flat; run ofdm, or set source.symbol_rate"
+        return {} if self._input.sample_rate else dict.fromkeys(parameters, reason)
+
     def realization(self, seed: int, frame: int) -> Matrix:
         """H at the centre frequency."""
         if listed := self.listed_carriers():
@@ -119,8 +138,10 @@ class WidebandChannel(Channel):
     def start(self) -> None:
         band = self.band
         if not (band or self.listed_carriers()):
+            self._windowed = None
             super().start()
         elif self._drawn != self.frame[:2]:
+            self._windowed = None
             self._h, self.transfer = self._from_taps(band) if band else self._from_carriers()
             self._drawn = self.frame[:2]
 
@@ -164,6 +185,7 @@ class WidebandChannel(Channel):
         if symbol and stream.carriers:
             on_time = PRECURSORS - sampled.best_window(taps, symbol)
             h = sampled.carrier_gains(taps, on_time, symbol, np.array(stream.carriers.used))
+            self._windowed = taps, sampled.stray_shares(len(taps), on_time, symbol)
         else:
             gains = sampled.symbol_gains(taps, float(stream.oversampling), delay + 1)
             on_time = int(np.argmax(sampled.tap_energies(gains)))

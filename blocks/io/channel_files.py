@@ -104,7 +104,7 @@ class FileChannel(WidebandChannel, type="file_channel"):
 
     def shape(self, width: int) -> tuple[int, ...]:
         rx, tx = self._stored().values.shape[2:]
-        self._expect(tx, width)
+        self._expect(rx, tx, width)
         return (rx,)
 
     def frames_available(self, frame_length: int) -> int | None:  # noqa: ARG002

@@ -4,11 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from beambits.blocks import Block
+from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract.roles import ChannelRole, MeterRole
 from beambits.blocks.contract.streams import Frame
 from beambits.core.errors import FrameLost, InputError
 from beambits.core.files import same_file
 from beambits.flowgraphs.results.frame import FrameResult
+from beambits.flowgraphs.running.prefix import short_prefix_note
 from beambits.flowgraphs.running.radiation import find_radiation
 from beambits.flowgraphs.running.schedule import Schedule
 from beambits.flowgraphs.running.scheduler import Scheduler
@@ -17,6 +19,7 @@ from beambits.flowgraphs.training.calibration import Calibration
 from beambits.flowgraphs.training.stage import Training
 from beambits.flowgraphs.training.wideband import lengths_for
 from beambits.flowgraphs.wiring import Wiring
+from beambits.solver import Design
 
 
 class Supply(NamedTuple):
@@ -59,6 +62,7 @@ class FrameLoop:
         channels = [block for block in blocks.values() if isinstance(block, ChannelRole)]
         self.group = max((channel.coherence_frames() for channel in channels), default=1)
         self._channel = link.truth if link else channels[0] if len(channels) == 1 else None
+        self._under_ofdm = [c for c in channels if isinstance(c, WidebandChannel) and c.input_streams[0].carriers]
 
     def supply(self) -> Supply | None:
         """The fewest frames that any block has data for."""
@@ -85,9 +89,9 @@ class FrameLoop:
             count = self.schedule.run(frame, -(-samples // self._unit) * self._unit if samples else self.length)
         except FrameLost as loss:
             return FrameResult(number, lost=str(loss), lost_samples=loss.samples)
-        return self._measure(number, count) if count else None
+        return self._measure(number, count, design) if count else None
 
-    def _measure(self, number: int, count: int) -> FrameResult:
+    def _measure(self, number: int, count: int, design: Design | None) -> FrameResult:
         metrics = self._meter.measure() if self._meter else {}
         result = FrameResult(number, count, metrics, {block.name: block.measure() for block in self._measuring})
         result.constellation = metrics.pop("samples", None)
@@ -102,6 +106,8 @@ class FrameLoop:
         result.outage = bool(self._channel and result.h is not None and not result.h.any())
         if self._meter:
             result.notes += self._meter.frame_notes(metrics)
+        for channel in self._under_ofdm if "sinr" in metrics else ():
+            result.notes += short_prefix_note(channel, metrics["sinr"], design)
         for block in self._noting:
             result.notes += block.frame_notes(result.blocks[block.name])
         if self._calibration.missed_target:

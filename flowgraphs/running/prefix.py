@@ -1,11 +1,32 @@
-"""Where a channel's convolution may be replaced by a product on each carrier."""
+"""The cyclic prefix: where it turns a convolution into a product on each carrier, and when it is too short."""
 
 from collections.abc import Sequence
 
 from beambits.blocks import Block
+from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract import roles
 from beambits.blocks.ofdm.modem import OfdmDemodulator, OfdmModulator
+from beambits.core.arrays import Reals
 from beambits.flowgraphs.wiring import Wiring
+from beambits.solver import Design
+
+_NOTICEABLE = 0.1
+"""Interference matters from this share of all that disturbs the streams. It then costs about half a dB."""
+
+
+def short_prefix_note(channel: WidebandChannel, sinrs: Reals, design: Design | None) -> tuple[str, ...]:
+    """A frame's note, if the energy outside the prefix matters beside its noise and distortion."""
+    stray, heard = channel.stray_share(), sinrs[sinrs > 0]
+    least = max(_NOTICEABLE / heard.mean(), 1e-9) if len(heard) else 1.0
+    if stray > least and design:  # Beams often miss the late clusters.
+        tx, rx = design.f_rf * (design.dac_bits > 0), design.w_rf * (design.adc_bits > 0)
+        stray = channel.stray_share(tx, rx) if (len(rx), len(tx)) == channel.h.shape[-2:] else stray
+    if stray <= least:
+        return ()
+    return (
+        f"the channel outlasts the cyclic prefix: {100 * stray:.2g} % of the signal becomes interference, which the "
+        "rate models leave out; raise prefix, and carriers with it",
+    )
 
 
 def hides_prefix(wiring: Wiring, step: Sequence[str]) -> bool:
