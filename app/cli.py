@@ -98,7 +98,7 @@ def run(
 
 @app.command(
     epilog=_examples(
-        "solve h.npy --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10 --out d.npz",
+        "solve h.npy --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10",
         "solve h.mat --variable sim.H --axes rx,tx,frame --normalize --solver omp \\\n"
         "    --set bits=3 --tx-chains 4 --rx-chains 4 --streams 2 --snr-db 10 --out d.npz",
         "solve h.npy --set tx_architecture=sub-connected --set modulation=16qam \\\n"
@@ -111,7 +111,7 @@ def solve(
     rx_chains: Annotated[int, Option(help="Receive RF chains.")],
     streams: Annotated[int, Option(help="Data streams, at most.")],
     snr_db: Snr,
-    out: Annotated[Path, Option(metavar="FILE.npz", help="Where to save the designs.")],
+    out: Annotated[Path | None, Option(metavar="FILE.npz", help="Save the designs here.")] = None,
     solver: Annotated[str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")] = "ee",
     settings: Annotated[
         list[str] | None,
@@ -125,7 +125,7 @@ def solve(
     carriers: Annotated[int | None, Option(min=1, help="For an axis called tap: carriers to design for.")] = None,
     plugins: Plugins = None,
 ) -> None:
-    """Design the link for each channel in a file."""
+    """Design the link for each channel in a file, and predict its rate."""
     from beambits.commands import solving
 
     sizes = {"tx_chains": tx_chains, "rx_chains": rx_chains, "streams": streams, "snr_db": snr_db}

@@ -1,6 +1,7 @@
 """`beambits solve`"""
 
 import re
+import shlex
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -61,6 +62,11 @@ def _geometry(name: str, value: object) -> object:
     return parts
 
 
+def _with_flags(message: str) -> str:
+    """The readers advise on parameters, which this command takes as flags."""
+    return re.sub(r"set (variable|axes) to '(.*)'$", lambda m: f"add --{m[1]} {shlex.quote(m[2])}", message)
+
+
 def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameResult:
     if system.users:
         metrics = user_metrics(h, design, system, Emission(), True)
@@ -80,14 +86,18 @@ def solve(
     name: str,
     items: list[str] | None,
     plugins: list[str] | None,
-    out: Path,
+    out: Path | None,
     carriers: int | None = None,
 ) -> int:
     load_plugins(plugins)
     system, solver = _system_and_solver(sizes, name, assignments(items))
     source = FileChannel(path=path, select=assignments(select, "--select"), **reading)
-    channels = source.channels(carriers)
-    check_designs_path(out, source.files_used())
+    try:
+        channels = source.channels(carriers)
+    except InputError as error:
+        raise InputError(_with_flags(str(error)), error.key) from None
+    if out:
+        check_designs_path(out, source.files_used())
 
     result, recorder, level, status = Result(keep_frames=0), Recorder(None, out), ChannelLevel(), 0
     try:

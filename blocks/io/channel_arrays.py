@@ -110,7 +110,7 @@ def _axis_names(kind: str, name: str, array: Numbers, axes: str | Sequence[str] 
         guess = ["rx", "tx", *extra, "frame"] if kind == "matlab" else ["frame", "rx", "tx", *extra]
         raise InputError(
             f"{name!r} has shape {shape} and the file does not say which axis is which; "
-            f"name them with axes, such as --axes {','.join(guess)}"
+            f"name them in order: for example, set axes to {','.join(guess)!r}"
         )
     names = [_plain(word) for word in (re.split(r"[,;\s]+", axes.strip()) if isinstance(axes, str) else axes)]
     if len(names) == own and not (array.stacked and "frame" in names[:2]):

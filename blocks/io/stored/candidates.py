@@ -1,7 +1,6 @@
 """Which array of a file is the channel: the one that is named, or the only one that can be."""
 
 import math
-import shlex
 import warnings
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
@@ -32,11 +31,9 @@ def choose(contents: Contents, variable: str | None) -> Choice:
         return Choice(*arrays.popitem())
     holds = listing({**arrays, **hidden})
     if joined := next(iter(_joins(arrays).values()), None):
-        raise InputError(
-            f"it holds {holds}; join real and imaginary parts with variable (--variable {shlex.quote(joined)})"
-        )
+        raise InputError(f"it holds {holds}; join real and imaginary parts into one array: set variable to {joined!r}")
     likeliest = next((name for name, array in arrays.items() if array.is_complex()), next(iter(arrays)))
-    raise InputError(f"it holds {holds}; choose one with variable (--variable {shlex.quote(likeliest)})")
+    raise InputError(f"it holds {holds}; choose one: for example, set variable to {likeliest!r}")
 
 
 def inventory(contents: Contents) -> dict[str, Numbers | Other]:

@@ -25,9 +25,9 @@ def test_matlab_5_with_selection_and_dropped_trailing_axes(tmp_path):
     np.testing.assert_array_equal(read_channels(tmp_path / "q.mat", **options, select={"path": 1}), H)
     np.testing.assert_array_equal(read_channels(tmp_path / "q.mat", variable="one", axes="rx,tx,frame"), H[:1])
     for given, cause in (
-        ({}, r"coeff \(3, 4, 2, 5\).*--variable"),
+        ({}, r"coeff \(3, 4, 2, 5\).*set variable to '"),
         ({"variable": "coef"}, "did you mean 'coeff'"),
-        ({"variable": "coeff"}, r"shape \(3, 4, 2, 5\).*--axes"),
+        ({"variable": "coeff"}, r"shape \(3, 4, 2, 5\).*set axes to '"),
         (options, "--select path=0"),
         (options | {"select": {"path": 2}}, "outside 0 to 1"),
         (options | {"axes": "rx,tx,frame"}, "names 3 axes"),

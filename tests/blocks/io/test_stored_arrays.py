@@ -84,7 +84,7 @@ def test_the_suggestion_joins_real_and_imaginary_parts(tmp_path, names):
     savemat(tmp_path / "a.mat", {"s": {names[1]: H.imag, names[0]: H.real}})
     with pytest.raises(InputError, match="join real and imaginary") as refusal:
         read_channels(tmp_path / "a.mat", axes=ORDER)
-    (suggestion,) = shlex.split(re.search(r"--variable (.*)\)$", str(refusal.value))[1])
+    (suggestion,) = shlex.split(re.search(r"set variable to (.*)$", str(refusal.value))[1])
     assert_array_equal(read_channels(tmp_path / "a.mat", axes=ORDER, variable=suggestion), FRAMES)
     with pytest.raises(InputError, match=re.escape(suggestion)):
         read_channels(tmp_path / "a.mat", axes=ORDER, variable="s")
