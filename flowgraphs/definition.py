@@ -103,7 +103,16 @@ class Definition:
             reasons = [self._why_unused(key) for key in self.template.targets(name, self.blocks)]
             if all(reasons):
                 reason = reasons[0] if reasons else "since nothing uses it, or another setting has taken its place"
-                warnings.warn(f"setting {name} has no effect {reason}", BeambitsWarning, stacklevel=4)
+                message = f"setting {name} has no effect {reason}{self.advice_on(name)}"
+                warnings.warn(message, BeambitsWarning, stacklevel=4)
+
+    def advice_on(self, name: str) -> str:
+        """The end of a message about a variable that nothing uses, if a replaced block has such a parameter."""
+        if name in self.template.variables and not self.template.targets(name, self.blocks):
+            for label, block in self.blocks.items():
+                if ("blocks", label) in self.template.overridden and name in block.parameter_defaults:
+                    return f"; set {label}.{name} instead, or write `{name}: ${name}` in blocks.{label}"
+        return ""
 
     def _why_unused(self, key: Key) -> str | None:
         if key[0] == "blocks" and len(key) > 2:

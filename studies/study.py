@@ -8,6 +8,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Field
 
+from beambits.blocks import Block
 from beambits.core.errors import InputError, unknown
 from beambits.core.parameters import Positive
 from beambits.core.validation import Settings, Whole, brief, matching, validate
@@ -250,13 +251,17 @@ class Study:
 
 
 def _plain(value: Any) -> Any:
-    """Python's ranges, tuples, arrays, paths and graphs as what a file would hold."""
+    """Python's ranges, tuples, arrays, paths, blocks and graphs as what a file would hold."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, Flowgraph):
         return saving.describe(value, as_given=True)
+    if isinstance(value, Block):
+        if not value.type:
+            raise InputError(f"a study cannot hold a {type(value).__name__}: its class has no type to save it under")
+        return {"type": value.type, **saving.plain(dict(value.given_parameters), type(value).__name__)}
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value

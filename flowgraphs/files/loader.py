@@ -1,9 +1,11 @@
 """Flowgraph files."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from beambits.blocks import Block
 from beambits.core.errors import InputError, unknown
 from beambits.core.files import same_file
 from beambits.core.validation import brief
@@ -21,7 +23,8 @@ SECTIONS = ("format", "made_with", "variables", "frame", "seed", "fold", "blocks
 def load(flowgraph: str | Path, settings: Mapping[str, Any] | None = None, /, **variables: Any) -> Flowgraph:
     """Read and check a flowgraph file, or a bundled one by name.
 
-    Keywords set its variables. `settings` can also hold paths, such as `{"adc.quantizer": "lloyd-max"}`.
+    Keywords set its variables. `settings` can also hold paths, such as `{"adc.quantizer": "lloyd-max"}`,
+    and whole blocks, such as `{"blocks.channel": MyChannel()}`, of which the graph takes a copy.
 
     >>> load("link", solver="uniform", bits=3).step().design.dac_bits
     array([3, 3, 3, 3, 3])
@@ -102,6 +105,9 @@ def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> dict[str,
         raise InputError("blocks must be `name: {type: ...}` entries", ("blocks",))
     for name, entry in blocks.items():
         try:
+            if isinstance(entry, Block):
+                graph.add(name, deepcopy(entry))  # The same settings may be loaded again, and graphs share no block.
+                continue
             if not isinstance(entry, dict):
                 raise InputError(f"expected `{{type: ...}}` with its parameters, not {brief(entry)}")
             parameters = dict(entry)
@@ -113,11 +119,29 @@ def _add_blocks(graph: Flowgraph, blocks: Any, origin: Path | None) -> dict[str,
                 raise InputError("a block's name is its key under `blocks`", ("name",))
             if "after" in parameters and "after" not in kind.parameter_defaults:
                 splices[name] = str(parameters.pop("after"))
-            given = [key for key in parameters if graph.definition.template.is_overridden(("blocks", name, key))]
-            graph.add(name, kind(**graph.definition.template.with_paths(kind, parameters, given, origin)))
+            graph.add(name, _make(kind, name, parameters, graph.definition.template, origin))
         except InputError as error:
             raise error.under("blocks", name, label=f"block {name!r}") from None
     return splices
+
+
+def _make(kind: type[Block], name: str, parameters: dict[str, Any], template: Template, origin: Path | None) -> Block:
+    given = [key for key in parameters if template.is_overridden(("blocks", name, key))]
+    try:
+        return kind(**template.with_paths(kind, parameters, given, origin))
+    except InputError as error:
+        key = error.key[0] if error.key else None
+        inherited = key in parameters and ("blocks", name, key) not in template.overridden
+        if inherited and key not in kind.parameter_defaults and ("blocks", name, "type") in template.overridden:
+            raise InputError(
+                f"a change of type keeps the block's parameters, and {kind.type} has no {key!r}; "
+                f"replace the whole block, as in 'blocks.{name}={{type: {kind.type}, ...}}'",
+                ("type",),
+            ) from None
+        if key in template.variables and key not in parameters:
+            advice = f"to use the variable of that name, write `{key}: ${key}` in the block"
+            raise InputError(f"{error}; {advice}", error.key) from None
+        raise
 
 
 def _connect(graph: Flowgraph, connections: Any) -> None:

@@ -34,7 +34,19 @@ def address(name: str, blocks: Collection[str], variables: Collection[str]) -> K
         raise InputError(f"{name!r} goes too deep; a block's setting is BLOCK.PARAMETER", ("blocks", head))
     if rest:
         raise InputError(unknown("block or section", head, [*blocks, "frame", "training", *_SHORTCUTS]), ("blocks",))
-    raise InputError(unknown("variable", name, variables), ("variables",))
+    raise InputError(_not_a_variable(name, blocks, variables), ("variables",))
+
+
+def _not_a_variable(name: str, blocks: Collection[str], variables: Collection[str]) -> str:
+    if name in blocks:
+        entry = "type: file_channel, path: FILE" if name == "channel" else "type: TYPE, ..."
+        return (
+            f"{name!r} is a block, not a variable; set a parameter as {name}.PARAMETER, "
+            f"or replace the block, as in 'blocks.{name}={{{entry}}}'"
+        )
+    if name == "frames":
+        return "'frames' is not a variable; use --frames, run(frames=...) in Python, or stop.frames in a study"
+    return unknown("variable", name, variables)
 
 
 def assign(data: dict[str, Any], key: Key, value: Any) -> None:
