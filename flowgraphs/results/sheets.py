@@ -1,6 +1,7 @@
 """A run's figures as tables and sentences, the same for the terminal and for a notebook."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -14,6 +15,7 @@ _ENTRIES = 16
 """Beyond this many streams or users, a table shows the first ones."""
 _CHAINS = 10
 """Beyond this many, a converter's chains share one column."""
+_HIGH_BER = 0.01
 
 _ORDER = {measurement.name: place for place, measurement in enumerate(STANDARD)}
 
@@ -144,12 +146,27 @@ def _probes(found: dict[str, Estimate]) -> Iterator[Sheet | str]:
             yield f"Correlation between chains at {probe}: distortion {distortion:.3f} (AQNM 0), input {inputs:.3f}"
 
 
+def _has_weak_streams(found: dict[str, Estimate]) -> bool:
+    """Whether the BER is high, and the EVM over 3 dB worse than the mean SINR of several streams would suggest."""
+    sinrs = [e.value for name, e in found.items() if re.fullmatch(r"sinr_\d+", name) and 0 < e.value < math.inf]
+    if len(sinrs) < 2 or not {"ber", "evm"} <= found.keys():
+        return False
+    return found["ber"].value > _HIGH_BER and found["evm"].value * sum(sinrs) / len(sinrs) > 2
+
+
 def _remarks(totals: Totals, found: dict[str, Estimate]) -> Iterator[str]:
     counts = (counts for name, counts in totals.pool.histograms.items() if name.startswith("modulation_"))
     sent = {modulation for stream in counts for modulation in stream} - {"off"}
     if "aqnm_rate" in found and sent != {"gaussian"}:
         short = sent and "rate" in found and found["rate"].value < found["aqnm_rate"].value
         yield "The rate models assume Gaussian symbols" + ("; QAM and PSK carry less." if short else ".")
+    if matched := int(totals.pool.totals.get("training.matched", 0)):
+        yield f"{matched} of {totals.frames} designs match the DACs to the constellation, a gain that the models miss."
+    if _has_weak_streams(found):
+        yield (
+            "Weak streams dominate EVM and BER, though the mean SINRs hide them. They still add to the rate, which "
+            "assumes a code. To hold a BER target, set modulation=auto."
+        )
     if any(name.startswith("sinr_") and estimate.value == math.inf for name, estimate in found.items()):
         yield "A mean SINR is infinite if in any frame all of that stream's symbols arrived exactly as they were sent."
     if sent == {"gaussian"}:

@@ -25,7 +25,7 @@ STANDARD = (
     Measurement("energy_efficiency", "EE, measured", EFFICIENCY, in_outage="zero"),
     Measurement("paper_energy_efficiency", "EE, paper's model", EFFICIENCY, in_outage="zero", shown=False),
     Measurement("net_energy_efficiency", "EE, net of overhead", EFFICIENCY, in_outage="zero"),
-    Measurement("bits_per_joule", "EE over the whole band", "bit/J", in_outage="zero"),
+    Measurement("bits_per_joule", "Bits per joule", "bit/J", in_outage="zero"),
     Measurement("streams_on", "Streams in use"),
     Measurement("training_samples", "Training per frame", "samples"),
     Measurement("sinr", "SINR", per="stream", decibels=True, in_outage="left out"),

@@ -35,7 +35,7 @@ def assemble(problem: Problem, best: Candidate) -> Design:
         w_bb,
         adc_bits,
         unmet=unmet(problem.goal, best.rate, problem.watts(best)),
-        info={"rate": best.rate, "aligned": best.family.aligned},
+        info={"rate": best.rate, "aligned": best.family.aligned, "matched": best.family.matched},
         tx_architecture=system.tx_architecture,
         rx_architecture=system.rx_architecture,
         modulation=names if best.family.matched or AUTO in problem.orders else None,
