@@ -13,13 +13,12 @@ from matplotlib.ticker import MaxNLocator
 
 from beambits.flowgraphs.pictures.style import COLOURS, DASHES, literal
 from beambits.studies.idle import idle_axes
-from beambits.studies.labels import heading
+from beambits.studies.labels import heading, value_name
+from beambits.studies.point_names import Track, name_points
 
 _MARKERS = "osD^PXp<>h"
 _PANEL_LETTERS = 36
 _BOUND = "No errors: upper bound"
-_NAMED_POINTS = 18
-"""With more points than this in a panel, only the ends of each curve are named."""
 
 
 class Curve(NamedTuple):
@@ -61,12 +60,8 @@ def entry(results: pd.DataFrame, axis: str, value: object) -> str:
     """An axis's value in a legend or a title. A word that says what it is stands alone."""
     name, unit, _ = heading(axis, results.attrs)
     if isinstance(value, str) and not any(_is_number(other) or other[:1] == "[" for other in results[axis]):
-        return value
-    return f"{name}: {_short(value)} {unit}".strip()
-
-
-def _short(value: object) -> str:
-    return f"{value:.8g}" if isinstance(value, float) else str(value)
+        return value_name(value, results[axis])
+    return f"{name}: {value_name(value, results[axis])} {unit}".strip()
 
 
 def _is_number(value: Any) -> bool:
@@ -101,7 +96,7 @@ def draw(
     curves = _in_families(curves, x, y) if across.pooling else curves
     for curve in curves:
         if across.pooling:
-            at = _trade_off(axes, curve, x, y, along, name_all=len(results) <= _NAMED_POINTS)
+            at = _trade_off(axes, curve, x, y)
         else:
             curve = curve._replace(rows=curve.rows.sort_values(x)) if numeric else curve
             at = np.array(curve.rows[x] if numeric else [names.index(name) for name in curve.rows[x]], float)
@@ -120,12 +115,22 @@ def draw(
         axes.set_ylim(min(drawn.min() / 3, floor) if drawn.min() > 0 else floor, 1)
         axes.set_yscale("log")
     if not numeric:
-        _name_ticks(axes, [str(name) for name in names])
+        _name_ticks(axes, [value_name(name, whole[x]) for name in names])
         axes.set_xlim(-0.5, len(names) - 0.5)
     elif log_x or (across.pooling == "error_rate" and (results[x] > 0).any()):
         axes.set_xscale("log")
     elif results[x].dtype.kind != "f":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    if across.pooling and along:
+        tracks = [_track(curve, x, y, along, whole) for curve in curves]
+        name_points(axes, tracks, lowest_is_best=up.pooling == "error_rate")
+
+
+def _track(curve: Curve, x: str, y: str, along: str, whole: pd.DataFrame) -> Track:
+    """A curve whose points coincide has no names."""
+    moves = len(curve.rows.drop_duplicates([x, y])) > 1
+    names = [value_name(value, whole[along]) for value in curve.rows[along]] if moves else []
+    return Track(curve.rows[[x, y]].to_numpy(float), names, curve.style["color"])
 
 
 def _in_families(curves: list[Curve], x: str, y: str) -> list[Curve]:
@@ -161,7 +166,7 @@ def _against_axis(axes: Axes, curve: Curve, at: np.ndarray, y: str, joined: bool
         axes.errorbar(at, mean, _reach(estimates), label=literal(curve.name), capsize=3, **style)
 
 
-def _trade_off(axes: Axes, curve: Curve, x: str, y: str, along: str | None, name_all: bool) -> np.ndarray:
+def _trade_off(axes: Axes, curve: Curve, x: str, y: str) -> np.ndarray:
     """One measurement against another. A curve whose points coincide is a single large marker."""
     rows = curve.rows if len(curve.rows.drop_duplicates([x, y])) > 1 else curve.rows.head(1)
     across, up = _estimates(rows, x), _estimates(rows, y)
@@ -169,10 +174,6 @@ def _trade_off(axes: Axes, curve: Curve, x: str, y: str, along: str | None, name
     style, colour = curve.style if len(rows) > 1 else alone, curve.style["color"]
     axes.errorbar(across[0], up[0], _reach(up), _reach(across), "none", ecolor=colour, elinewidth=0.7, alpha=0.45)
     axes.plot(across[0], up[0], label=literal(curve.name), **style)
-    if along and len(rows) > 1:
-        for place in range(len(rows)) if name_all else (0, -1):
-            text, point = literal(_short(rows[along].iloc[place])), (across[0, place], up[0, place])
-            axes.annotate(text, point, (4, 4), textcoords="offset points", color=colour, fontsize=7)
     axes.margins(0.08)
     return across[0]
 

@@ -10,6 +10,9 @@ from beambits.core.errors import BeambitsWarning
 if TYPE_CHECKING:
     import pandas as pd
 
+WARNED = "idle_axes"
+"""The key in a table's `attrs` of the axes that need no further warning."""
+
 _OF_ONE_SOLVER = re.compile(r"(solver|training\.options)\.[^.]+\.")
 
 
@@ -33,10 +36,14 @@ def idle_axes(results: "pd.DataFrame", axes: Sequence[str]) -> dict[Hashable, li
 
 
 def warn_of_idle(results: "pd.DataFrame", axes: Sequence[str]) -> None:
-    """One warning for each of these axes that some solver ignores, unless its name says whose option it is."""
+    """One warning for each of these axes that some solver ignores, unless its name says whose option it is.
+
+    The table remembers the axes that have been warned of, so that its plots do not repeat the warning.
+    """
     idle = idle_axes(results, axes)
-    for axis in (axis for axis in axes if not _OF_ONE_SOLVER.match(axis)):
+    for axis in (axis for axis in axes if not _OF_ONE_SOLVER.match(axis) and axis not in results.attrs.get(WARNED, ())):
         if solvers := [solver for solver, unused in idle.items() if axis in unused]:
+            results.attrs[WARNED] = [*results.attrs.get(WARNED, ()), axis]
             whom = f"solver{'s' * (len(solvers) > 1)} {', '.join(map(str, solvers))}" if solvers[0] else "the results"
             message = f"{axis} has no effect on {whom}; plots draw one curve in place of several equal ones"
             warnings.warn(message, BeambitsWarning, stacklevel=3)

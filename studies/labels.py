@@ -1,6 +1,7 @@
 """Names and units of what tables and plots show: a study's axes, and its declared measurements."""
 
-from collections.abc import Mapping
+import ast
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from beambits.core.units import BY_SUFFIX
@@ -72,6 +73,24 @@ def heading(column: str, attributes: Mapping[str, object]) -> Heading:
     measured = Declarations().column(column).declared and column.rpartition(".")[2] not in ("bits", "modulation")
     is_axis = column in axes if isinstance(axes, list) else not measured
     return axis_heading(column) if is_axis else measurement_heading(column, Declarations())
+
+
+def value_name(value: object, axis: Iterable[object]) -> str:
+    """One of an axis's values in a picture. A block goes by its type, and by what sets it apart from its kin."""
+    if not (block := _block_in(value)):
+        return f"{value:.8g}" if isinstance(value, float) else str(value)
+    kin = [other for other in map(_block_in, set(axis)) if other.get("type") == block["type"]]
+    own = [f"{key} {item}" for key, item in block.items() if any(other.get(key) != item for other in kin)]
+    return f"{block['type']} ({', '.join(own)})" if own else str(block["type"])
+
+
+def _block_in(cell: object) -> dict[str, object]:
+    """The block whose entries a table's cell spells out, or nothing."""
+    try:
+        entries = ast.literal_eval(cell) if isinstance(cell, str) and cell.startswith("{") else {}
+    except (ValueError, SyntaxError, TypeError):
+        return {}
+    return entries if isinstance(entries, dict) and "type" in entries else {}
 
 
 def name_and_unit(column: str) -> tuple[str, str]:

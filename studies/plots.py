@@ -74,7 +74,13 @@ def _check(table: pd.DataFrame, columns: Sequence[str], axes: Sequence[str | Non
     for name in (name for name in columns if name not in numeric):
         if name in ("ber", "ser"):
             raise InputError("no point has a BER; Gaussian symbols carry no bits")
-        raise InputError(unknown("column", name, (c for c in numeric if not c.endswith(("_low", "_high")))))
+        means = [column for column in numeric if not column.endswith(("_low", "_high"))]
+        # The terminal shows labels, such as "EE, measured", and people type those.
+        labels = {column: heading(column, table.attrs).name.lower() for column in means}
+        labelled = [c for c, label in labels.items() if str(name).lower() in (label, label.partition(",")[0])]
+        if labelled:
+            raise InputError(f"unknown column {name!r}; did you mean {min(labelled, key=len)!r}?")
+        raise InputError(unknown("column", name, means))
     for axis in (axis for axis in axes if axis not in (None, *table.attrs["axes"])):
         raise InputError(unknown("axis", axis, table.attrs["axes"]))
 

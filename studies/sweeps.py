@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from beambits.blocks.contract.block import TYPES
 from beambits.core.errors import BeambitsWarning, InputError
+from beambits.flowgraphs.files import loader
 from beambits.flowgraphs.files.saving import versions
 from beambits.solver.registry import BUILT_IN, MULTIUSER
 from beambits.studies import store, tables
 from beambits.studies.executors import executor
-from beambits.studies.idle import warn_of_idle
+from beambits.studies.idle import WARNED, warn_of_idle
 from beambits.studies.jobs import Job, attempt, fingerprint, plan
 from beambits.studies.portable import resolved_for
 from beambits.studies.study import Study
@@ -50,7 +51,9 @@ def sweep(
         (results,) = run_studies([(checked, Path(place))], Path(place), workers, scheduler, progress)
         # A study whose plots all run along an axis has asked for the solvers that ignore it as single points.
         along = {plot.along for plot in checked.file.plots or ()}
-        warn_of_idle(results, [axis for axis in checked.axes if axis not in checked.unchanging and along != {axis}])
+        if settled := [axis for axis in checked.axes if axis in checked.unchanging or along == {axis}]:
+            results.attrs[WARNED] = settled
+        warn_of_idle(results, checked.axes)
         if out is not None:
             from beambits.studies.plots import plot_study
 
@@ -187,7 +190,9 @@ def _warn_of_unchanging_axes(study: Study, jobs: list[Job | str]) -> None:
             links.setdefault(repr({**point.labels, axis: None}), set()).add(job if isinstance(job, str) else job.key)
         if len(links) < len(jobs) and all(len(keys) == 1 for keys in links.values()):
             study.unchanging.add(axis)
-            warnings.warn(f"{axis} changes nothing in this study", BeambitsWarning, stacklevel=2)
+            point = next(point for point, job in zip(study.points, jobs, strict=True) if not isinstance(job, str))
+            advice = loader.build(study.flowgraph, study.folder, point.settings, study.home).definition.advice_on(axis)
+            warnings.warn(f"{axis} changes nothing in this study{advice}", BeambitsWarning, stacklevel=2)
 
 
 def _resume(tally: Tally, batches: store.Batches) -> None:

@@ -25,6 +25,8 @@ from beambits.flowgraphs.results.totals import Totals
 Panel = Callable[[Axes], None]
 
 _STREAMS, _CONVERTERS, _CURVES, _PER_ROW = 4, 4, 4, 4
+_LEAST_SPAN = 0.02
+"""A curve's axis spans at least this share of its values, so that rounding noise looks as flat as it is."""
 _MODELS = (
     ("paper", "Paper's", COLOURS[7], "^"),
     ("aqnm", "AQNM", COLOURS[0], "o"),
@@ -187,6 +189,9 @@ def _curve(axes: Axes, column: Column, values: np.ndarray, across: Column | None
     for entry, line in enumerate(lines):
         name = f"{column.measurement.per or ('entry' if column.block else 'stream')} {entry}"
         axes.plot(np.arange(len(line)) if x is None else x, line, color=COLOURS[entry], label=literal(name))
+    low, high = axes.get_ylim()
+    if high - low < (least := _LEAST_SPAN * max(abs(low), abs(high))):
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
     if 1 < len(lines) <= 4:
         axes.legend(handlelength=1, ncols=2, fontsize=7.5, frameon=True, edgecolor="none")
     up = column.measurement.label + f" ({column.unit})" * bool(column.unit)

@@ -52,7 +52,7 @@ def draw_symbols(axes: Axes, frame: FrameResult, stream: int) -> None:
     with np.errstate(divide="ignore"):
         sinr = 10 * np.log10(max(frame.sinr[stream], 0))
     quality = "no distortion" if sinr == math.inf else f"SINR {sinr:.1f} dB"
-    title = f"{'User' if 'user_rate' in frame.metrics else 'Stream'} {stream}: {modulation}, {quality}"
+    title = f"{'User' if 'user_rate' in frame.metrics else 'Stream'} {stream}: {modulation}\n{quality}"
     values = len(np.unique(received.round(5)))
     label = f"I (the samples take only {values} values)" if len(sent) < values < len(received) / 4 else "I"
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", title=title, xlabel=label, ylabel="Q")
