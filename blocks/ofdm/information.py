@@ -11,6 +11,9 @@ from beambits.core.arrays import Complexes, Integers, Reals
 _MOST_NATS = 10.0
 """ln(1 + SINR) beyond which even 256-QAM carries all its bits."""
 
+_FADING = 8.0
+"""The bias that a second-order correction leaves falls about as (1 + SINR) to minus this power."""
+
 
 def _levels(bits: int) -> tuple[Complexes, Integers, int]:
     """The points of unit symbol power, their Gray labels, and how many such sets make a symbol: QAM has two rails."""
@@ -57,8 +60,22 @@ def measured_information(bits: int, ratio: Reals, count: int) -> Reals:
     """The information on carriers whose `count` symbols each explain `ratio` times the energy that they leave.
 
     c = ln(1 + ratio) overstates ln(1 + SINR), because the fitted gain explains some noise, and the curve bends over
-    the scatter of c. Both are taken off to second order, so a carrier without a signal reads 0 on average.
+    the scatter of c. Both are taken off to second order. What a carrier without a signal would still read matters
+    beside a very weak signal, so that is taken off too, with a weight that is 1 on average there and fades as the
+    SINR grows.
     """
+    weight = (count - 1 + _FADING) / (count - 1) * (1 + ratio) ** -_FADING
+    return _to_second_order(bits, ratio, count) - weight * _reading_of_noise(bits, count)
+
+
+@cache
+def _reading_of_noise(bits: int, count: int) -> float:
+    """The mean of `_to_second_order` without a signal, where (count − 1) · ln(1 + ratio) is exponential."""
+    nodes, weights = np.polynomial.laguerre.laggauss(60)
+    return float(weights @ _to_second_order(bits, np.expm1(nodes / (count - 1)), count))
+
+
+def _to_second_order(bits: int, ratio: Reals, count: int) -> Reals:
     spread = energy_variance(bits)
     share = np.maximum(1 - count / ((count - 1) * (1 + ratio)), 0)  # SINR / (1 + SINR)
     nats = np.log1p(ratio) - 1 / (count - 1) - (1 - spread) * share**2 / (2 * count)

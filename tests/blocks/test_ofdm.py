@@ -4,11 +4,12 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 from beambits import Flowgraph, blocks
 from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.ofdm.baseband import CarrierCombiner
-from beambits.blocks.ofdm.information import bitwise_information
+from beambits.blocks.ofdm.information import bitwise_information, measured_information
 from beambits.blocks.ofdm.meter import CarrierMeter
 from beambits.blocks.ofdm.modem import OfdmDemodulator, OfdmModulator
 from beambits.core.errors import InputError
@@ -165,3 +166,14 @@ def test_an_equalizer_from_eight_symbols_leans_on_a_prediction_as_far_as_it_hold
 def test_what_cannot_work_is_refused(action, message):
     with pytest.raises(InputError, match=message):
         action()
+
+
+@pytest.mark.parametrize("bits", [1, 2, 3, 6])
+@pytest.mark.parametrize("symbols", [8, 16, 64])
+@pytest.mark.parametrize("snr_db", [-25, -18, -8])
+def test_a_few_symbols_on_a_weak_carrier_give_its_information_on_average(bits, symbols, snr_db):
+    # The explained energy over the rest follows the noncentral F law, so the mean is a plain integral.
+    snr, nats = 10 ** (snr_db / 10), np.linspace(1e-9, 40 / symbols, 20_001)
+    density = stats.ncf.pdf(np.expm1(nats) * (symbols - 1), 2, 2 * symbols - 2, 2 * symbols * snr) * np.exp(nats)
+    mean = integrate.simpson(density * measured_information(bits, np.expm1(nats), symbols)) / integrate.simpson(density)
+    assert mean == pytest.approx(bitwise_information(bits, snr), rel=0.04 if bits == 1 else 0.02)
