@@ -10,7 +10,7 @@ from beambits.core.errors import InputError, unknown
 from beambits.core.files import same_file
 from beambits.core.validation import brief
 from beambits.flowgraphs.files.document import BUNDLED_MARK, Document, read_yaml
-from beambits.flowgraphs.files.plugins import block_type, load_installed
+from beambits.flowgraphs.files.plugins import block_type, load_installed, loaded
 from beambits.flowgraphs.files.template import Template
 from beambits.flowgraphs.graph import Flowgraph
 from beambits.flowgraphs.settings import FORMAT
@@ -92,8 +92,11 @@ def build(
             except InputError as error:
                 raise error.under("blocks", name, label=f"block {name!r}") from None
         for name, block in graph.blocks.items():
-            if block.writes_files and any(same_file(path, Path(document.source)) for path in block.files_used()):
-                raise InputError(f"{name!r} would overwrite the flowgraph's own file", ("blocks", name, "path"))
+            for path in block.files_used() if block.writes_files else ():
+                if same_file(path, Path(document.source)):
+                    raise InputError(f"{name!r} would overwrite the flowgraph's own file", ("blocks", name, "path"))
+                if any(source is not None and same_file(path, Path(plugin)) for plugin, source in loaded.items()):
+                    raise InputError(f"{name!r} would overwrite the plugin {path}", ("blocks", name, "path"))
     graph.check()
     return graph
 

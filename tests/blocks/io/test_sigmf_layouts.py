@@ -169,3 +169,13 @@ def test_a_sink_spares_the_flowgraphs_own_file(tmp_path):
     )
     with pytest.raises(InputError, match="flowgraph's own file"):
         load(path)
+
+
+def test_a_sink_spares_a_plugin(tmp_path, cli):
+    (tmp_path / "mine.py").write_text("GAIN = 2\n")
+    (tmp_path / "g.yaml").write_text(
+        "blocks: {a: {type: symbol_source}, b: {type: file_sink, path: mine.py, overwrite: true}}\n"
+        "connections: [a -> b]"
+    )
+    assert "would overwrite the plugin" in cli("run", "g.yaml", "--plugin", "mine.py", status=2).stderr
+    assert (tmp_path / "mine.py").read_text() == "GAIN = 2\n"
