@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -81,14 +81,14 @@ class Definition:
         states = {name: dict(vars(block)) for name, block in self.blocks.items()}
         complete = self._loop is not None
         try:
-            with self.located():
+            with self.located(wanted):
                 self.template, changes = self.template.changed(wanted)
                 paths = {name: value for name, value in wanted.items() if name not in self.template.variables}
                 changes |= {address(n, self.blocks, self.template.variables): v for n, v in paths.items()}
                 self._change(changes)
                 self.settings()
             if complete:
-                self.checked()
+                self.checked(wanted)
         except InputError:
             self.template, self.sections, self._loop = template, sections, None
             for name, state in states.items():
@@ -152,19 +152,19 @@ class Definition:
             raise error.under("training", label="training") from None
         return CheckedSettings(validate(RunSettings, sections), stage)
 
-    def checked(self) -> FrameLoop:
+    def checked(self, changing: Collection[str] = ()) -> FrameLoop:
         if self._loop is None or any(block.needs_checking for block in self.blocks.values()):
             self._loop = None
-            with self.located():
+            with self.located(changing):
                 self._loop = FrameLoop(self.blocks, self.chains, *self.settings())
         return self._loop
 
     @contextmanager
-    def located(self) -> Iterator[None]:
+    def located(self, changing: Collection[str] = ()) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            raise self.template.locate(error) if error.key else error from None
+            raise self.template.locate(error, changing) if error.key else error from None
 
 
 def _copy_sections(value: Any) -> Any:

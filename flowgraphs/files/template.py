@@ -205,17 +205,20 @@ class Template:
         users = self.entries_using([str(setting[1])]) if setting[0] == "variables" else ()
         return any(key[:2] == entry[:2] for key in users)
 
-    def locate(self, error: InputError) -> InputError:
-        """Name the setting that is at fault, or else the file and line, and say where the value came from."""
+    def locate(self, error: InputError, changing: Collection[str] = ()) -> InputError:
+        """Name the setting that is at fault, or else the file and line, and say where the value came from.
+
+        While settings are `changing` in a graph that was sound, no earlier setting is at fault.
+        """
         origin, message = self._origin(error.key), str(error)
-        if origin in self.overridden:
+        if origin in self.overridden and (not changing or self.overridden[origin] in changing):
             return InputError(f"setting {self.overridden[origin]}: {message}")
-        if self.document.source.startswith(BUNDLED_MARK):
+        if self.document.source.startswith(BUNDLED_MARK) or origin in self.overridden:
             # The file is sound, so the settings are at fault: most likely those that reach the same entry.
             near = [
                 n for key, n in self.overridden.items() if key[:2] == error.key[:2] or self._reaches(key, error.key)
             ]
-            names = near or list(self.overridden.values())
+            names = list(changing or near or self.overridden.values())
             return InputError(f"setting{'s' * (len(names) > 1)} {', '.join(names)}: {message}" if names else message)
         if origin != error.key and origin in self.document.lines:
             message += f" (from ${origin[1]}, used on line {self.document.place(error.key).rpartition(':')[2]})"

@@ -159,3 +159,10 @@ def test_designs_that_cannot_be_saved_are_refused_before_the_run(tmp_path):
     arguments = ["run", "downlink", *(f"--set={s}" for s in settings), "--save-designs", str(tmp_path / "designs.npz")]
     with pytest.raises(InputError, match="needs a linear precoder"):
         CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+@pytest.mark.parametrize(("name", "value"), [("adc.backoff_db", "loud"), ("pa.gain", 2), ("tx_chains", 2)])
+def test_a_refused_change_is_reported_against_itself_and_not_earlier_settings(name, value):
+    graph = load("link", snr_db=3, streams=3)
+    with pytest.raises(InputError, match=f"^setting {name}: "):
+        graph.set({name: value})
