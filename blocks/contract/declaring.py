@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, ClassVar, dataclass_transform, get_origin, get_type_hints
 
 import numpy as np
@@ -11,6 +10,8 @@ from pydantic import create_model
 from beambits.core.display import Sheet, html, short
 from beambits.core.errors import InputError
 from beambits.core.validation import Settings, validate
+
+_schemas: dict[type, type[Settings]] = {}
 
 
 class _Parameter:
@@ -128,11 +129,12 @@ def declare_parameters(kind: type[Parameterized], taken: set[str]) -> None:
 
 def schema(cls: type[Parameterized]) -> type[Settings]:
     """The pydantic model of a block's parameters."""
-    return _schema(cls)
+    if cls not in _schemas:
+        _schemas[cls] = _build_schema(cls)
+    return _schemas[cls]
 
 
-@cache
-def _schema(kind: Any) -> type[Settings]:
+def _build_schema(kind: type[Parameterized]) -> type[Settings]:
     hints = get_type_hints(kind, include_extras=True)
     fields: dict[str, Any] = {name: (hints[name], default) for name, default in kind.parameter_defaults.items()}
     return create_model(kind.__name__, __base__=Settings, **fields)

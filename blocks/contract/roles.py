@@ -1,6 +1,7 @@
 """The places in a link. A block takes one by subclassing it, and the training stage calls its methods."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -88,7 +89,12 @@ class SourceRole(Role):
         """Each stream's bits per symbol: 0 if it is off, and −1 for Gaussian symbols."""
         if self._chosen is not None:
             return self._chosen
-        return np.array([BITS.get(name, GAUSSIAN) for name in self.modulations()]) * self._used
+        return _orders_of(*self.modulations()) * self._used
+
+
+@lru_cache(maxsize=64)
+def _orders_of(*modulations: str) -> Integers:
+    return np.array([BITS.get(name, GAUSSIAN) for name in modulations])
 
 
 class PrecoderRole(Role):

@@ -11,7 +11,9 @@ from beambits.core.compiled.linalg import adjoint, cholesky, overlap, product, s
 from beambits.core.compiled.planes import load, load_valid, scratch, store, to_samples
 from beambits.core.compiled.simd import LANES, cast, total
 
-_TILE = 256
+_TILE = 128
+"""Samples at a time: ten channels of them, in double precision, then fit the first-level cache."""
+
 NO_SYMBOLS: Planes = np.zeros((2, 0, 0), np.float32)
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 
@@ -60,9 +61,14 @@ class Stream:
 
     def payload(self, symbols: int) -> range:
         """The samples that carry a frame of that many symbols. Before and after them, filters fill and empty."""
-        if not self.delay and self.rate == 1:
+        if self._plain:
             return range(symbols)
         return range(math.floor(self.delay), math.ceil(self.delay + symbols * self.rate))
+
+    @cached_property
+    def _plain(self) -> bool:
+        """Comparing fractions is slow, and this is asked several times in every frame."""
+        return not self.delay and self.rate == 1
 
 
 def exact(value: Fraction | float) -> Fraction:

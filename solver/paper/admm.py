@@ -72,7 +72,7 @@ def admm(
         raise InputError("model only guides the line search, so it needs gamma: auto", ("model",))
     tx, rx = system.ends(h.shape)
 
-    def factor(end: End, target: Matrix, weight: float, fixed: FixedBits | None) -> Factors:
+    def factor(end: End, target: Matrix, weight: float, fixed: int | str | None) -> Factors:
         low, high = (float(resolution(fixed)),) * 2 if fixed else bounds
         behind_each = max(end.shifters // end.chains, 1) / system.sampling
         converters = Converters(weight * level_price(system, end), behind_each * PAPER_CONSTANT, low, high)
