@@ -9,11 +9,11 @@ import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from beambits.core.errors import BeambitsError
@@ -24,6 +24,9 @@ _TASK_SECONDS = 0.05
 """Long enough to hide the cost of a task, short enough for even loads and a quick Ctrl-C."""
 
 _inherited: Any = None
+
+_between_tasks = threading.Lock()
+"""A worker holds it unless it is computing. If it left while sending a result, its parent would wait for the rest."""
 
 
 def cores() -> int:
@@ -66,6 +69,19 @@ def _interrupt(_: int, frame: Any) -> None:
     raise KeyboardInterrupt
 
 
+class _Pool(ProcessPoolExecutor):
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        return super().submit(_abandonable, partial(task, *arguments, **keywords))
+
+
+def _abandonable(task: Callable[[], object]) -> object:
+    _between_tasks.release()
+    try:
+        return task()
+    finally:
+        _between_tasks.acquire()
+
+
 @contextmanager
 def worker_pool(workers: int, payload: Any = None) -> Iterator[ProcessPoolExecutor]:
     """Processes that leave Ctrl-C to their parent, and exit when it is done with them or dies."""
@@ -77,7 +93,7 @@ def worker_pool(workers: int, payload: Any = None) -> Iterator[ProcessPoolExecut
         import cloudpickle
 
         payload = cloudpickle.dumps(payload)
-    pool = ProcessPoolExecutor(workers, context, _settle_in, (payload, watch, lifeline if forking else None))
+    pool = _Pool(workers, context, _settle_in, (payload, watch, lifeline if forking else None))
     try:
         yield pool
     except BrokenProcessPool:
@@ -89,7 +105,7 @@ def worker_pool(workers: int, payload: Any = None) -> Iterator[ProcessPoolExecut
 
 
 def _settle_in(payload: Any, watch: Any, lifeline: Any) -> None:
-    global _inherited
+    global _inherited, _between_tasks
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if lifeline is None:
@@ -98,11 +114,13 @@ def _settle_in(payload: Any, watch: Any, lifeline: Any) -> None:
         payload = cloudpickle.loads(payload)
     else:
         lifeline.close()
-    _inherited = payload
+    _inherited, _between_tasks = payload, threading.Lock()
+    _between_tasks.acquire()
 
     def follow_parent() -> None:
         with suppress(EOFError, OSError):
             watch.recv()
+        _between_tasks.acquire(timeout=1)  # Longer only if the parent is dead, and reads no more.
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
