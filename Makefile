@@ -10,7 +10,7 @@ run: $(READY)
 	$(BIN)/beambits run link --set oscillators=free
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -168,7 +168,9 @@ def test_ee_does_not_align_converters_that_cannot_be_aligned_and_a_missed_floor_
     result = load("link", floor | {"adc.quantizer": "lloyd-max"}).run(4)
     assert min(frame.rate for frame in result.frames) > 8.85
     assert not result.notes()
-    assert "was missed" in load("link", floor, modulation="bpsk").run(2).notes()[0]
+    assert "cannot be met" in load("link", floor, modulation="bpsk").run(2).notes()[0]
+    unknown = {"blocks.jammer": {"type": "awgn", "snr_db": 0, "after": "noise"}, "training.blocks.noise": "noise"}
+    assert "was missed" in load("link", floor | unknown).run(2).notes()[0]
 
 
 def test_pilots_put_no_streams_into_the_estimates_noise():
@@ -177,7 +179,7 @@ def test_pilots_put_no_streams_into_the_estimates_noise():
 
 def test_figures_that_deserve_doubt_come_with_a_note():
     assert "undefined" in load("link", frame_length=3).run(2).notes()[0]
-    assert "reads high" in load("awgn", {"frame.length": 500}, modulation="256qam").run(2).notes()[0]
+    assert "so short" in load("awgn", {"frame.length": 200}, modulation="256qam").run(2).notes()[0]
     rare = {"solver": "uniform", "modulation": "qpsk", "streams": 1, "snr_db": -5}
     assert "few frames hold" in load("link", **rare).run(100).notes()[0]
     assert not load("awgn").run(3).notes()
