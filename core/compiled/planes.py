@@ -49,7 +49,7 @@ def from_samples(samples: NDArray[Any]) -> Planes:
 def scratch(rails: int, rows: int, samples: int, dtype: type) -> NDArray[Any]:
     """Uninitialized space for a kernel. Numba aligns to half a cache line, where wide loads take twice as long."""
     size = rails * rows * (samples + _LINE)
-    memory = np.empty(size + _LINE, dtype)
+    memory: NDArray[Any] = np.empty(size + _LINE, dtype)
     skip = -np.int64(memory.ctypes.data) % (4 * _LINE) // memory.itemsize
     return memory[skip : skip + size].reshape(rails, rows, samples + _LINE)
 
