@@ -36,6 +36,7 @@ def test_one_watt_is_radiated_for_every_modulation(modulation, solver):
     assert result.last.radiated_power == pytest.approx(result.last.blocks["air"]["power"].sum(), rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:setting .x_chains has no effect")
 def test_the_digital_link_measures_its_bussgang_rate():
     result = load("link", solver="digital", **UNEQUAL).run(8)
     assert result.rate == pytest.approx(result.bussgang_rate, rel=0.01)

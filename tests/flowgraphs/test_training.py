@@ -60,6 +60,7 @@ def test_blocks_outside_the_converters_do_not_stop_alignment():
 
 
 @pytest.mark.parametrize("settings", [{"solver": "omp"}, {"solver": "digital"}, {"solver": "omp", "csi": "pilots"}])
+@pytest.mark.filterwarnings("ignore:setting .x_chains has no effect")
 def test_free_oscillators_turn_each_frame_and_the_equalizer_follows(settings):
     locked, free = (load("link", UNEQUAL | settings, oscillators=kind, snr_db=25) for kind in ("locked", "free"))
     turns = []
@@ -108,6 +109,7 @@ def test_an_array_and_a_channel_that_disagree_are_refused():
 @pytest.mark.parametrize("csi", ["perfect", "pilots"])
 @pytest.mark.parametrize("rx", ["fully-connected", "sub-connected", "analog", "digital"])
 @pytest.mark.parametrize("tx", ["sub-connected", "analog", "digital"])
+@pytest.mark.filterwarnings("ignore:setting .x_chains has no effect")
 def test_each_end_has_its_own_architecture(tx, rx, csi):
     graph = load(
         "link", UNEQUAL, rx_antennas=6, tx_architecture=tx, rx_architecture=rx, solver="altmin", bits=6, csi=csi
