@@ -3,7 +3,8 @@
     pip install --no-deps --target released "git+file://$PWD@4d9b5e6"
     python benchmarks/release.py released
 
-Both run in processes of their own that take turns, and the best CPU time of each counts.
+Both run in processes of their own that take turns. The times are medians of CPU time, and the ratio is the median
+over the turns.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 
+import numpy as np
 from common import machine
 
 CASES = {
@@ -22,7 +24,7 @@ CASES = {
     "Frames of 4,096 samples, Gaussian, admm": ("dict(solver='admm')", 200),
     "Frames of 4,096 samples, the default link": ("dict()", 50),
 }
-ROUNDS, COLD_ROUNDS = 15, 2
+ROUNDS, COLD_ROUNDS = 40, 3
 
 WORKER = """
 import sys, time, beambits
@@ -36,7 +38,7 @@ for _ in sys.stdin:
 
 
 def warm(environments, settings, frames):
-    """Seconds per frame in each environment."""
+    """Seconds per frame, (turns, environments)."""
     command = [sys.executable, "-c", WORKER.format(settings=settings, frames=frames)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     workers = [subprocess.Popen(command, env=environment, **pipes) for environment in environments]
@@ -48,7 +50,7 @@ def warm(environments, settings, frames):
     timings = [[once(worker) for worker in workers] for _ in range(ROUNDS)]
     for worker in workers:
         worker.communicate()
-    return [min(column) / frames for column in zip(*timings, strict=True)]
+    return np.array(timings) / frames
 
 
 def cold(environment):
@@ -61,8 +63,9 @@ def cold(environment):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def show(name, released, ours):
-    print(f"{name:44}{1e3 * released:12.2f}{1e3 * ours:12.2f}{ours / released:8.3f}", flush=True)
+def show(name, timings):
+    released, ours = 1e3 * np.median(timings, axis=0)
+    print(f"{name:44}{released:12.2f}{ours:12.2f}{np.median(timings[:, 1] / timings[:, 0]):8.3f}", flush=True)
 
 
 if __name__ == "__main__":
@@ -74,7 +77,7 @@ if __name__ == "__main__":
     both = [ours | {"PYTHONPATH": os.path.abspath(arguments.released)}, ours]
     print(f"{machine()}\n{'ms per frame':44}{'Release':>12}{'This':>12}{'Ratio':>8}")
     for name, case in CASES.items():
-        show(name, *warm(both, *case))
+        show(name, warm(both, *case))
     if not arguments.warm_only:
         rounds = [[cold(environment) for environment in both] for _ in range(COLD_ROUNDS)]
-        show("The first run, compiling", *map(min, zip(*rounds, strict=True)))
+        show("The first run, compiling", np.array(rounds))

@@ -192,7 +192,8 @@ def _check_wiring(weights: Matrix, architecture: Architecture, name: str) -> Non
         if weights[~wired].any():
             raise InputError(f"{name} of a sub-connected array must be zero outside each chain's group of antennas")
         weights = weights[wired]
-    if abs(abs(weights) - 1).max() > 1e-4:
+    errors = abs(weights).ravel() - 1
+    if errors.dot(errors) > 1e-8 and abs(errors).max() > 1e-4:  # The sum is the quicker test.
         raise InputError(f"{name} is not of unit modulus, so phase shifters cannot make it")
 
 

@@ -128,6 +128,14 @@ def option_names(name: str) -> list[str]:
     return list(dict.fromkeys(option for function, _ in _forms(name) for option in option_names_of(function)))
 
 
+class _Fit(NamedTuple):
+    """A system and what `Solver.fitted` made of it. A run asks for the same one in every frame."""
+
+    given: System
+    shape: tuple[int, ...]
+    fitted: System
+
+
 class Solver:
     """A solver function with its options checked and bound. Call it with a channel and a `System`.
 
@@ -146,6 +154,7 @@ class Solver:
         bound, abilities = next((form for form in self._forms if isinstance(form[0], Bound)), self._forms[0])
         if isinstance(bound, InputError):
             raise bound
+        self._last: _Fit | None = None
         self.function = bound.function
         self.options = bound.given
         """The options that were given, as checked."""
@@ -188,7 +197,9 @@ class Solver:
         if not isinstance(system, System):
             raise InputError(f"the second argument must be a beambits.System, not {type(system).__name__}")
         channel = as_channel(h, "the channel")
-        fitted = self.fitted(system, channel.shape)
+        if not (self._last and self._last.given is system and self._last.shape == channel.shape):
+            self._last = _Fit(system, channel.shape, self.fitted(system, channel.shape))
+        fitted = self._last.fitted
         if self.level:
             self.level.add(channel).warn_once(f"solver {self.name}")
         if previous and fitted.streams < system.streams:

@@ -136,12 +136,12 @@ class WidebandChannel(Channel):
         return not (self.band or self.listed_carriers())
 
     def start(self) -> None:
-        band = self.band
+        if self._drawn == self.frame[:2]:
+            return
+        band, self._windowed = self.band, None
         if not (band or self.listed_carriers()):
-            self._windowed = None
             super().start()
-        elif self._drawn != self.frame[:2]:
-            self._windowed = None
+        else:
             self._h, self.transfer = self._from_taps(band) if band else self._from_carriers()
             self._drawn = self.frame[:2]
 

@@ -48,9 +48,10 @@ def _add_row(
 ) -> tuple[Lanes, Lanes]:
     for column in range(columns):
         weight = matrix[row, column]
-        xi, xq = load(x, column, t)
-        i = i + xi * weight.real - xq * weight.imag
-        q = q + xq * weight.real + xi * weight.imag
+        if weight:  # Chains that are off and triangular factors leave many zeros.
+            xi, xq = load(x, column, t)
+            i = i + xi * weight.real - xq * weight.imag
+            q = q + xq * weight.real + xi * weight.imag
     return i, q
 
 

@@ -63,7 +63,7 @@ class SourceRole(Role):
 
     inputs = ()
     invents_bursts = True
-    _used: Flags | bool = True
+    _used: tuple[bool, ...] | None = None
     _chosen: Integers | None = None
 
     def modulations(self) -> Sequence[str]:
@@ -79,7 +79,7 @@ class SourceRole(Role):
 
     def use_streams(self, used: Flags) -> None:
         """The streams that this frame's design carries."""
-        self._used = used
+        self._used = tuple(used.tolist())
 
     def use_orders(self, orders: Integers | None) -> None:
         """The bits per symbol that training has chosen for each stream, or None while it has not."""
@@ -89,12 +89,12 @@ class SourceRole(Role):
         """Each stream's bits per symbol: 0 if it is off, and −1 for Gaussian symbols."""
         if self._chosen is not None:
             return self._chosen
-        return _orders_of(*self.modulations()) * self._used
+        return _orders_of(tuple(self.modulations()), self._used).copy()
 
 
-@lru_cache(maxsize=64)
-def _orders_of(*modulations: str) -> Integers:
-    return np.array([BITS.get(name, GAUSSIAN) for name in modulations])
+@lru_cache(maxsize=256)
+def _orders_of(modulations: tuple[str, ...], used: tuple[bool, ...] | None) -> Integers:
+    return np.array([BITS.get(name, GAUSSIAN) for name in modulations]) * (used or True)
 
 
 class PrecoderRole(Role):

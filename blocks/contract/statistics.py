@@ -6,13 +6,13 @@ import numpy as np
 
 from beambits.core import large
 from beambits.core.arrays import Matrix, Planes, Reals, Samples
-from beambits.core.compiled.jit import Flag, kernel
+from beambits.core.compiled.jit import Flag, inlined, kernel
 from beambits.core.compiled.linalg import adjoint, cholesky, overlap, product, solve
 from beambits.core.compiled.planes import load, load_valid, scratch, store, to_samples
-from beambits.core.compiled.simd import LANES, cast, total
+from beambits.core.compiled.simd import LANES, absolute, cast, total
 
-_TILE = 128
-"""Samples at a time: ten channels of them, in double precision, then fit the first-level cache."""
+_TILE, _TILE_AREA = 128, 1280
+"""The fewest samples at a time, and the samples of all channels that fit the first-level cache in double precision."""
 
 NO_SYMBOLS: Planes = np.zeros((2, 0, 0), np.float32)
 
@@ -48,32 +48,53 @@ def _add_group_moments(first: Planes, second: Planes, count: int, moments: Matri
         _add_moments(first, second, group * size, size, count, np.bool_(True), moments[group])
 
 
+@inlined
+def _has_signal(x: Planes, channel: int, count: int) -> bool:
+    """Whether any sample is not zero. NaN counts."""
+    for t in range(0, count, LANES):
+        i, q = load_valid(x, channel, t, count)
+        if total(absolute(i) + absolute(q)) != 0:
+            return True
+    return False
+
+
 @kernel
 def _add_moments(
     first: Planes, second: Planes, skip: int, split: int, count: int, whole: Flag, moments: Matrix
 ) -> None:
     """Σ z·zᴴ, where z is `split` channels of `first` above channels of `second`, both from channel `skip` on."""
     rows = len(moments)
-    tile = scratch(2, rows, _TILE, np.float64)
-    for begin in range(0, count, _TILE):
-        size = min(_TILE, count - begin)
-        for row in range(rows):
+    live, heard = np.empty(rows, np.int64), 0  # Streams and chains that are switched off add nothing.
+    for row in range(rows):
+        source, channel = (first, skip + row) if row < split else (second, skip + row - split)
+        live[heard] = row
+        heard += _has_signal(source, channel, count)
+    length = max(_TILE, _TILE_AREA // max(heard, 1) // LANES * LANES)
+    tile = scratch(2, heard, length, np.float64)
+    for begin in range(0, count, length):
+        size = min(length, count - begin)
+        for a in range(heard):
+            row = live[a]
             source, channel = (first, skip + row) if row < split else (second, skip + row - split)
             for t in range(0, size, LANES):
                 i, q = load_valid(source, channel, begin + t, count)
-                store(tile, row, t, cast(i, np.float64), cast(q, np.float64))
-        for row in range(rows):
-            for column in range(row + 1):
-                if whole or column < split or column == row:
+                store(tile, a, t, cast(i, np.float64), cast(q, np.float64))
+        for a in range(heard):
+            power = other = cast(0.0, np.float64)
+            for t in range(0, size, LANES):
+                ai, aq = load(tile, a, t)
+                power, other = power + ai * ai, other + aq * aq
+            moments[live[a], live[a]] += total(power + other)
+            for b in range(a):
+                if whole or live[b] < split:
                     real = imaginary = cast(0.0, np.float64)
                     for t in range(0, size, LANES):
-                        ai, aq = load(tile, row, t)
-                        bi, bq = load(tile, column, t)
+                        ai, aq = load(tile, a, t)
+                        bi, bq = load(tile, b, t)
                         real = real + ai * bi + aq * bq
                         imaginary = imaginary + aq * bi - ai * bq
-                    moments[row, column] += complex(total(real), total(imaginary))
+                    moments[live[a], live[b]] += complex(total(real), total(imaginary))
     for row in range(rows):
-        moments[row, row] = moments[row, row].real
         for column in range(row):
             moments[column, row] = moments[row, column].conjugate()
 

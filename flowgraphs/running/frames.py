@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from beambits.blocks import Block
 from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract.roles import ChannelRole, MeterRole
@@ -103,7 +105,7 @@ class FrameLoop:
             self.training.report(result, self._calibration.airtime(), None if held else radiated)
         elif self._channel:
             result.h = self._channel.response()
-        result.outage = bool(self._channel and result.h is not None and not result.h.any())
+        result.outage = bool(self._channel and result.h is not None and not np.count_nonzero(result.h))
         if self._meter:
             result.notes += self._meter.frame_notes(metrics)
         for channel in self._under_ofdm if "sinr" in metrics else ():

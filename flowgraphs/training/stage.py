@@ -53,6 +53,7 @@ class Training:
         tx_geometry, rx_geometry = link.geometries()
         self._ofdm = ofdm = find_ofdm(link, scheduler.wiring)
         names, self.power = list(link.source.modulations()), power_for(link, self.settings.power)
+        self._may_drop_streams = "auto" in names or "off" in names
         try:
             self.system = System(
                 tx_chains=sizes.tx_chains,
@@ -133,8 +134,8 @@ class Training:
         array does not decide it.
         """
         link, design, metrics = self.link, self._design, result.metrics
-        if self.system.modulation != "gaussian" and not (sent := link.source.orders_in_use() != 0).all():
-            design = design.with_arrays(f_bb=design.f_bb * sent)
+        if self._may_drop_streams:
+            design = design.with_arrays(f_bb=design.f_bb * (link.source.orders_in_use() != 0))
         result.h = h = self._true_channel() if link.truth else self._known
         noise = self.system.noise if link.truth and link.noise else self._believed_noise
         emission = Emission(radiated, amplifier_draw(result.blocks, metrics.get("radiated_power", 1.0), self._ahead))

@@ -153,7 +153,7 @@ def _factor(end: End, target: Matrix, converters: Converters, schedule: Schedule
     analog, mixer, _ = random_start(columns, end.chains, seed)
     if end.architecture in ("sub-connected", "digital"):
         analog = nearest_analog(end, analog)
-    analog, exact, nmse = repaired(columns, analog, mixer, converters, schedule, end.shifters)
+    analog, exact, nmse = repaired(columns, analog, mixer, (*converters,), (*schedule,), end.shifters)
     analog = nearest_analog(end, analog) if end.phase_bits else analog
     bits = exact if converters.max_bits == IDEAL else np.rint(exact).astype(np.int64)
     mixer = fit_mixer(analog, target, converters.noise / PAPER_CONSTANT * paper_rho(bits))

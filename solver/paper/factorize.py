@@ -123,14 +123,21 @@ def fit_analog(previous: Matrix, goal: Matrix, mixer: Matrix) -> Matrix:
 
 @kernel
 def repaired(
-    target: Matrix, analog: Matrix, start: Matrix, converters: Converters, schedule: Schedule, shifters: int
+    target: Matrix,
+    analog: Matrix,
+    start: Matrix,
+    converters: tuple[float, ...],
+    schedule: tuple[float, int, float],
+    shifters: int,
 ) -> tuple[Matrix, Reals, Reals]:
     """ADMM on ½‖target − analog·B‖² + ½·N·Σ ρᵢ‖Bᵢ‖² + price · Σ 2^bᵢ, from `analog` and B = `start`.
 
     `target` is (antennas, streams), `analog` is (antennas, chains) and B is (chains, streams). Without
     `shifters`, `analog` stays. With one for each antenna, the exact analog step is the phase of goal·Bᴴ.
+    `Converters` and `Schedule` come as plain tuples, which Numba takes from Python many times faster.
     Returns the phases, the bits before rounding, and the NMSE after each iteration.
     """
+    price, noise, min_bits, max_bits = converters
     alpha, iterations, tolerance = schedule
     wanted, beams, mixer = adjoint(target), adjoint(analog), adjoint(start)
     chains, antennas = beams.shape
@@ -151,9 +158,9 @@ def repaired(
         for i in range(chains):
             load = 1e-300
             for j in range(len(mixer)):
-                load += converters.noise * power(mixer[j, i])
-            bits[i] = min(max(math.log2(load / converters.price) / 3, converters.min_bits), converters.max_bits)
-            ridge[i] = converters.noise * math.pow(4.0, -bits[i]) / alpha
+                load += noise * power(mixer[j, i])
+            bits[i] = min(max(math.log2(load / price) / 3, min_bits), max_bits)
+            ridge[i] = noise * math.pow(4.0, -bits[i]) / alpha
         mixer = _fit_mixer(beams, goal, ridge)
         fitted = product(mixer, beams)
         for i in range(len(goal)):

@@ -39,6 +39,8 @@ class PowerModel(BasePowerModel):
     ) -> float:
         """By way of `transmitter` and `receiver`, so that a subclass which redefines those is heard."""
         radio = self.transmitter if end.side == "tx" else self.receiver
+        if radiated is None and amplifiers is None and not end.separate:
+            return radio(end.antennas, end.shifters, bits)
         converters = radio(end.antennas, end.shifters, bits) - radio(end.antennas, end.shifters)
         return self.fixed(end, radiated=radiated, amplifiers=amplifiers) + converters
 
