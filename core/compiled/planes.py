@@ -4,6 +4,7 @@ Rows are padded so that kernels can always touch whole vectors. The padding hold
 sums over samples masks it with `inside`.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,20 @@ def allocate(channels: int, samples: int) -> Planes:
     memory = np.zeros(size + _LINE, np.float32)
     skip = -memory.ctypes.data % (4 * _LINE) // 4
     return memory[skip : skip + size].reshape(2, channels, stride)
+
+
+class Buffer:
+    """Planes with room for `lead` samples in front of each row, so that they can be delayed without a copy."""
+
+    def __init__(self, channels: int, samples: int, lead: int) -> None:
+        self._lead = -(-lead // _LINE) * _LINE
+        rows = allocate(channels + bool(lead), self._lead + samples)  # A shifted view ends in the spare rows.
+        self._memory, self._shape = rows.reshape(-1), (2, channels, rows.shape[2])
+
+    def starting(self, early: int) -> Planes:
+        """The planes from `early` samples ahead of their first on."""
+        first = self._lead - early
+        return self._memory[first : first + math.prod(self._shape)].reshape(self._shape)
 
 
 def to_samples(planes: Planes, count: int) -> Samples:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from beambits.blocks.contract.streams import Frame
 from beambits.core.arrays import Complexes, Planes, Samples
@@ -11,6 +12,11 @@ from beambits.flowgraphs.running.scheduler import Scheduler
 from beambits.flowgraphs.running.steps import HeldInput, Learner, Step, Tap, window
 from beambits.flowgraphs.running.timing import chunk_for, timing_of
 from beambits.flowgraphs.wiring import Port
+
+
+class _Size(NamedTuple):
+    channels: int
+    samples: int
 
 
 class Schedule:
@@ -41,61 +47,72 @@ class Schedule:
         lasts = (wiring.blocks[group[-1]] for group in self.groups)
         self.chunk = self.timing.span(burst) if burst else chunk_for(blocks, lasts, self.timing)
 
-        self._spare: dict[tuple[int, int], list[Planes]] = defaultdict(list)
-        self.buffers = {port: self._allocate(port) for port in fed}
+        self._spare: dict[_Size, list[layout.Buffer]] = defaultdict(list)
+        self._leads: Counter[_Size] = Counter()
+        """The longest holdback for each size, so that buffers of one size have one shape."""
+        for feed, samples in (held for group in self.groups for held in self._holdbacks(group[0])):
+            self._leads[self._size(feed)] = max(self._leads[self._size(feed)], samples)
+        self._buffers = {port: self._allocate(port) for port in fed}
         self.steps: list[Step] = []
         unread = Counter(port for group in self.groups for port in wiring.feeds[group[0]])
         for group in self.groups:
             first, last = wiring.blocks[group[0]], wiring.blocks[group[-1]]
             inputs, outputs = wiring.feeds[first.name], [Port(last.name, n) for n in range(len(last.outputs))]
-            self.buffers |= {port: self._allocate(port) for port in outputs}
+            self._buffers |= {port: self._allocate(port) for port in outputs}
             # The last block of a training burst only has to learn.
             idle = burst and inputs and outputs and not any(unread[port] or port in keep for port in outputs)
             step = Step(
                 None if idle else scheduler.worker(group).process_planes,
                 (*first.input_streams, *first.output_streams)[0].rate,
-                [self.buffers[port] for port in inputs],
-                [self.buffers[port] for port in outputs],
+                [self._planes(port) for port in inputs],
+                [self._planes(port) for port in outputs],
             )
             self._line_up(step, first.name)
             if first.name in train:
                 symbols = train[first.name]
                 alike = symbols and wiring.stream(symbols).rate == first.input_streams[0].rate
-                step.learner = Learner(first, self.buffers[symbols] if symbols and alike else None)
+                step.learner = Learner(first, self._planes(symbols) if symbols and alike else None)
             step.tap = tap if tap and tap.block is last else None
             step.trimmed = first if not outputs and self.timing != (1, 0) else None
             self.steps.append(step)
             unread.subtract(inputs)
             for port in dict.fromkeys((*inputs, *outputs)):
                 if not unread[port] and port not in keep:
-                    self._spare[self._size(port)].append(self.buffers.pop(port))
+                    self._spare[self._size(port)].append(self._buffers.pop(port))
         self._sources = [step for step in self.steps if not step.inputs]
         self._others = [step for step in self.steps if step.inputs]
         self._starts = [scheduler.actor(name).begin_stage for name in names]
 
-    def _size(self, port: Port) -> tuple[int, int]:
+    def _size(self, port: Port) -> _Size:
         stream = self._wiring.stream(port)
-        return stream.channels, math.ceil(self.chunk * stream.rate)
+        return _Size(stream.channels, math.ceil(self.chunk * stream.rate))
 
-    def _allocate(self, port: Port) -> Planes:
-        spare = self._spare[self._size(port)]
-        return spare.pop() if spare else layout.allocate(*self._size(port))
+    def _allocate(self, port: Port) -> layout.Buffer:
+        size = self._size(port)
+        return self._spare[size].pop() if self._spare[size] else layout.Buffer(*size, self._leads[size])
+
+    def _planes(self, port: Port) -> Planes:
+        return self._buffers[port].starting(0)
+
+    def _holdbacks(self, name: str) -> list[tuple[Port, int]]:
+        """What feeds each input of a block, and by how many samples it must be held back."""
+        arriving = zip(self._wiring.feeds[name], self._wiring.blocks[name].input_streams, strict=True)
+        return [(feed, int(stream.delay - self._wiring.stream(feed).delay)) for feed, stream in arriving]
 
     def _line_up(self, step: Step, name: str) -> None:
-        arriving = zip(self._wiring.feeds[name], self._wiring.blocks[name].input_streams, strict=True)
-        for number, (feed, stream) in enumerate(arriving):
-            if samples := int(stream.delay - self._wiring.stream(feed).delay):
-                step.held.append(HeldInput(step.inputs[number], samples))
+        for number, (feed, samples) in enumerate(self._holdbacks(name)):
+            if samples:
+                step.held.append(HeldInput(self._buffers[feed], samples))
                 step.inputs[number] = step.held[-1].out
 
     def feed(self, port: Port, samples: Complexes) -> None:
         """Set the payload of a port that no block here feeds."""
-        layout.fill(self.buffers[port][:, :, self._wiring.stream(port).payload(0).start :], samples)
+        layout.fill(self._planes(port)[:, :, self._wiring.stream(port).payload(0).start :], samples)
 
     def payload(self, port: Port, symbols: int) -> Samples:
         """What a kept port carried in the last burst, without its delay."""
         part = self._wiring.stream(port).payload(symbols)
-        return layout.to_samples(window(self.buffers[port], part), len(part))
+        return layout.to_samples(window(self._planes(port), part), len(part))
 
     def run(self, frame: Frame, length: int) -> int:
         """Run `length` symbols, and flush them. Returns how many there were, which is fewer if a source ends."""

@@ -10,7 +10,6 @@ from beambits.blocks import Block
 from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.product import PowerMeter
 from beambits.blocks.contract.streams import Stream
-from beambits.blocks.filters.delay_line import DelayLine
 from beambits.core.arrays import Planes
 from beambits.core.compiled import planes as layout
 
@@ -29,14 +28,14 @@ def window(planes: Planes, part: range) -> Planes:
 class HeldInput:
     """Holds an input back, so that it meets another one or begins on a group."""
 
-    def __init__(self, source: Planes, samples: int) -> None:
-        self._source, self._line = source, DelayLine(source.shape[1], samples)
-        self.out = self._line.push(source)  # The line now has room for any chunk, so it stays in these planes.
+    def __init__(self, source: layout.Buffer, samples: int) -> None:
+        self.out, self._samples = source.starting(samples), samples
+        self._tail = np.zeros((*self.out.shape[:2], samples), np.float32)
 
     def advance(self, start: int, count: int) -> None:
-        if not start:
-            self._line.clear()
-        self._line.push(self._source[:, :, :count])
+        """Put the end of the last chunk in front of this one."""
+        self.out[:, :, : self._samples] = self._tail if start else 0
+        self._tail[:] = self.out[:, :, count : count + self._samples]
 
 
 @dataclass(slots=True)
@@ -75,6 +74,7 @@ class Step:
         self.tap: Tap | None = None
         self.trimmed: Block | None = None
         """A sink, in a schedule that runs longer than its frame."""
+        self._seen: dict[int, range] = {}
 
     def produce(self, first: int, symbols: int) -> int:
         """For a source: how many of these symbols it has. A last symbol that lacks samples does not count."""
@@ -95,7 +95,9 @@ class Step:
         if self.learner:
             self.learner.learn(self.inputs[0], length)
         if self.work and self.trimmed:
-            wanted = _seen_by(self.trimmed, length)
+            if length not in self._seen:
+                self._seen = {length: _seen_by(self.trimmed, length)}
+            wanted = self._seen[length]
             if part := range(max(wanted.start - start, 0), min(wanted.stop - start, count)):
                 self.work([window(x, part) for x in self.inputs], [], start + part.start - wanted.start, len(part))
         elif self.work:

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from beambits.blocks import Block
+from beambits.core.compiled.octets import WIDTH
 from beambits.core.errors import InputError
 
 CHUNK = 16384
@@ -52,7 +53,10 @@ def timing_of(blocks: Iterable[Block]) -> Timing:
 def chunk_for(blocks: Iterable[Block], outputs: Iterable[Block], timing: Timing) -> int:
     """Symbols per call, for a schedule of `blocks` that has buffers for the ports of `outputs` only."""
     wishes = [b.preferred_chunk / (*b.input_streams, *b.output_streams)[0].rate for b in blocks if b.preferred_chunk]
-    streams = (stream for block in outputs for stream in block.output_streams)
+    streams = [stream for block in outputs for stream in block.output_streams]
     fitting = (min(CHUNK, max(256, _WIDE // stream.channels)) / stream.rate for stream in streams)
     symbols = max(wishes) if wishes else min(fitting, default=Fraction(CHUNK))
-    return max(symbols // timing.period, 1) * timing.period
+    periods = max(symbols // timing.period, 1)
+    if not wishes and periods > 1 and any(stream.carriers for stream in streams):
+        periods += -periods % WIDTH  # The FFT takes as long for one OFDM symbol as for that many.
+    return periods * timing.period
