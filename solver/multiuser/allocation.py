@@ -19,6 +19,8 @@ _CARRIERS = 16
 _STIFFNESS = (30.0, 3e3, 3e5, 1e9)
 """A broken constraint costs this much times its squared relative shortfall, in one round after another."""
 
+_MSE_RANGE = 1e-30, 1 - 1e-15
+
 MARGIN = 1.003
 """The search aims this far above a floor, since a penalty stops just short of its aim."""
 
@@ -27,7 +29,7 @@ class Allocation(NamedTuple):
     levels: Integers
     """For each chain, an index into the allowed resolutions."""
     powers: Reals
-    """Each user's watts: 1 in the uplink, and a share of 1 in the downlink's dual."""
+    """Each user's watts: 1 in the uplink, and a share of 1 in the downlink's dual, where carriers may differ."""
 
 
 def carried(system: System, sinrs: Reals) -> tuple[Reals, Reals]:
@@ -89,14 +91,16 @@ class Search:
     def _watts(self, point: Allocation) -> float:
         return self._fixed + float(self._prices[point.levels].sum())
 
-    def _rates(self, mse: Reals) -> tuple[Reals, Reals]:
-        """The users' rates from Eₖₖ, (…, carriers, users), and their derivatives by it.
+    def _sinrs(self, mse: Reals) -> Reals:
+        """The users' SINRs from Eₖₖ. A user's own converter, of ratio r, turns an SINR γ into γ / (1 + r + r·γ)."""
+        sinrs, own = 1 / np.clip(mse, *_MSE_RANGE) - 1, self._user_ratios
+        return sinrs / (1 + own + own * sinrs)
 
-        A user's own converter, of ratio r, turns an SINR γ into γ / (1 + r + r·γ).
-        """
-        mse = np.clip(mse, 1e-30, 1 - 1e-15)
+    def _rates(self, mse: Reals) -> tuple[Reals, Reals]:
+        """The users' rates from Eₖₖ, (…, carriers, users), and their derivatives by it."""
+        mse = np.clip(mse, *_MSE_RANGE)
         sinrs, own = 1 / mse - 1, self._user_ratios
-        bits, slopes = carried(self._cell.system, sinrs / (1 + own + own * sinrs))
+        bits, slopes = carried(self._cell.system, self._sinrs(mse))
         by_mse = -slopes * (1 + own) / (1 + own + own * sinrs) / (mse * (1 - mse) * mse.shape[-2])
         return bits.mean(axis=-2), by_mse
 

@@ -32,7 +32,7 @@ class Solution(NamedTuple):
     ratios: Reals
     """r, (chains,)"""
     powers: Reals
-    """q, (users,)"""
+    """q, (users,) or (carriers, users)"""
     loads: Reals
     """T, (chains,): the distortion in the signal's band is r·T."""
     precisions: Reals
@@ -62,14 +62,18 @@ class DualUplink:
         self._weights = cell.gram.diagonal().real
 
     def solve(self, ratios: Reals, powers: Reals) -> Solution:
-        loads, gains = self._weights + self._spread @ powers, self._gains * np.sqrt(powers)
+        gains = self._gains * np.sqrt(powers)[..., None, :]
+        if powers.ndim == 1:
+            loads = self._weights + self._spread @ powers
+        else:
+            loads = self._weights + np.sum(abs(gains) ** 2, axis=2).mean(axis=0) / self._cell.system.sampling
         if self._cell.array.architecture == "digital":
             precisions = 1 / (1 + ratios * loads)
             matched = precisions[:, None] * gains
         else:
             inverse = np.linalg.inv(self._cell.gram + np.diag(ratios * loads))
             precisions, matched = inverse.diagonal().real, inverse @ gains
-        errors = np.linalg.inv(np.eye(len(powers)) + hermitian(gains) @ matched)
+        errors = np.linalg.inv(np.eye(self._cell.users) + hermitian(gains) @ matched)
         return Solution(ratios, powers, loads, precisions, matched, errors, matched @ errors)
 
     def mse_after_moves(self, at: Solution, ratios: Reals) -> Reals:

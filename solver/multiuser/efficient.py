@@ -1,7 +1,7 @@
 """`ee` for several users."""
 
 from dataclasses import replace
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,24 +11,16 @@ from beambits.core.errors import InputError
 from beambits.core.parameters import BitsOrIdeal, Positive, per_channel, resolution
 from beambits.core.validation import Real
 from beambits.solver.design import Design
-from beambits.solver.ee.goal import POWER, Goal, Objective, make_goal, unmet
-from beambits.solver.multiuser.allocation import Allocation, Search, carried
+from beambits.solver.ee.goal import POWER, Objective, make_goal, unmet
+from beambits.solver.multiuser.allocation import Search
 from beambits.solver.multiuser.cell import Cell, make_cell
-from beambits.solver.multiuser.dual import DualUplink, distortion_ratios
-from beambits.solver.multiuser.linear import bussgang_combiner, each_converter
-from beambits.solver.multiuser.rates import user_sinrs
+from beambits.solver.multiuser.judging import Task
+from beambits.solver.multiuser.linear import each_converter
+from beambits.solver.multiuser.orders import with_constellations
 from beambits.solver.system import System
 
 Floor = Annotated[Real, Field(ge=0)]
 Choices = BitsOrIdeal | Annotated[list[BitsOrIdeal], Field(min_length=1)] | None
-
-
-class _Judged(NamedTuple):
-    """A design with its figures under the `bussgang` model."""
-
-    design: Design
-    rates: Reals
-    watts: float
 
 
 def ee(
@@ -56,24 +48,27 @@ def ee(
     else:
         goal = make_goal(objective, min_rate, max_power)
     allowed, user_bits = _resolutions(cell, dac_bits, adc_bits)
+    task = Task(cell, allowed, user_bits, goal, floors)
     found, usable, aims, aimed = [], np.arange(len(allowed)), floors, goal
     # AQNM flatters coarse converters whose inputs are alike. Where the Bussgang model says that it has done so,
     # the search runs again: with higher floors if one was missed, and otherwise without the coarsest resolution.
     for _ in range(8):
         search = Search(cell, allowed, user_bits, aimed, aims)
         point = search.best(usable)
-        found.append(latest := _judge(cell, allowed, user_bits, point))
+        found.append(latest := task.judge(task.design(point)))
         expected = search.rates(point)
         flattery = expected / np.maximum(latest.rates, 1e-9)
         live = point.levels[allowed[point.levels] > 0]
-        if _shortfall(latest, floors, goal) and (expected >= floors).all() and expected.sum() >= goal.min_rate:
+        if task.shortfall(latest.rates) and (expected >= floors).all() and expected.sum() >= goal.min_rate:
             aims = np.maximum(aims, floors * np.minimum(flattery, 2))
             aimed = goal._replace(min_rate=goal.min_rate * min(expected.sum() / (latest.rates.sum() + 1e-9), 2))
         elif expected.sum() > 1.01 * latest.rates.sum() and live.min() < usable[-1]:
             usable = usable[(usable > live.min()) | (allowed[usable] == 0)]
         else:
             break
-    best = max(found, key=lambda judged: _rank(judged, floors, goal))
+    best = max(found, key=task.rank)
+    if "auto" in system.modulation:
+        best = max(with_constellations(task, best), key=task.rank)
     notes = unmet(goal, float(best.rates.sum()), best.watts)
     if (best.rates < floors).any():
         user = int(np.argmax(floors - best.rates))
@@ -93,28 +88,3 @@ def _resolutions(cell: Cell, dac_bits: Choices, adc_bits: Choices) -> tuple[Real
     if user == 0 or (isinstance(user, list) and 0 in user):
         raise InputError(f"{user_name} is the users' fixed resolution here, so it cannot be 0", (user_name,))
     return allowed, each_converter(user, cell.users, user_name, "user")
-
-
-def _judge(cell: Cell, allowed: Reals, user_bits: Reals, point: Allocation) -> _Judged:
-    bits = allowed[point.levels]
-    if cell.downlink:
-        model = DualUplink(cell)
-        beams = model.downlink(model.solve(distortion_ratios(bits), point.powers))
-    else:
-        beams = bussgang_combiner(cell, bits, user_bits)
-    design = cell.design(beams, bits, user_bits)
-    rates = carried(cell.system, user_sinrs(cell.h, design, cell.system))[0].mean(axis=0)
-    return _Judged(design, rates, cell.system.power.total(design, users=cell.system.users))
-
-
-def _shortfall(judged: _Judged, floors: Reals, goal: Goal) -> float:
-    """The sum of the relative amounts by which the floors are missed."""
-    asked, got = np.r_[floors, goal.min_rate], np.r_[judged.rates, judged.rates.sum()]
-    return float(np.sum(np.maximum(asked - got, 0) / np.maximum(asked, 1e-300)))
-
-
-def _rank(judged: _Judged, floors: Reals, goal: Goal) -> tuple[float, float, float]:
-    """The budget comes first, then the floors, then the objective."""
-    rate, watts = float(judged.rates.sum()), judged.watts
-    objective = (rate / watts, rate, -watts)[goal.objective]
-    return min(goal.max_power - watts, 0.0), -_shortfall(judged, floors, goal), objective

@@ -70,7 +70,10 @@ def mmse(
     The uplink counts the distortion's whole covariance.
     """
     cell = make_cell(h, system)
-    array_bits, user_bits = _bits(cell, bits, dac_bits, adc_bits)
+    return mmse_design(cell, *_bits(cell, bits, dac_bits, adc_bits), equal_power)
+
+
+def mmse_design(cell: Cell, array_bits: Reals, user_bits: Reals, equal_power: bool | None = None) -> Design:
     if cell.downlink:
         beams = DualUplink(cell).solve(distortion_ratios(array_bits), np.full(cell.users, 1 / cell.users)).beams
     else:

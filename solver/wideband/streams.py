@@ -11,7 +11,7 @@ from beambits.solver.ee.problem import AUTO
 from beambits.solver.ee.splines import spline_through
 from beambits.solver.wideband.objective import FIRST_LOG_SINR, POINTS, SPACING
 
-SINR_MARGIN = 1.2
+SINR_MARGIN = 1.14
 """Calibration knows each carrier's SINR from few symbols and keeps a margin, so a design must clear that too."""
 
 ORDERS = sorted(order for order in BITS.values() if order > 0)
@@ -54,10 +54,17 @@ def carried(order: int, sinr: Reals, target_ber: float) -> float:
     Under `auto` it has one constellation on all of them: the largest whose mean BER meets the target.
     """
     if order == AUTO:
-        log_sinr = np.log(np.maximum(sinr, 1e-300) / SINR_MARGIN)
-        rates = {each: np.exp(np.interp(log_sinr, _BER_GRID, _log_ber(each))).mean() for each in ORDERS}
-        order = max([0, *(each for each, ber in rates.items() if ber <= target_ber)])
+        reached = (each for each in ORDERS if effective_sinr(each, sinr[:, None]) >= needed_sinr(each, target_ber))
+        order = max(reached, default=0)
     return float(information(order, sinr)[0].mean()) if order else 0.0
+
+
+def effective_sinr(order: int, sinrs: Reals) -> Reals:
+    """The SINR at which a constellation has the same BER as over the carriers of `sinrs`, (…, carriers, streams)."""
+    if sinrs.shape[-2] == 1:
+        return sinrs[..., 0, :]
+    log_bers = np.interp(np.log(np.maximum(sinrs, 1e-300)), _BER_GRID, _log_ber(order))
+    return np.exp(np.interp(-np.log(np.exp(log_bers).mean(axis=-2)), -_log_ber(order), _BER_GRID))
 
 
 @cache
