@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from beambits.blocks.contract.roles import LinkPlan, RadioRole
 from beambits.blocks.contract.streams import Stream
 from beambits.blocks.io.radios.bursts import Burst, Reception, Taps, layout_for
+from beambits.blocks.io.radios.echoes import has_echoes
 from beambits.blocks.io.radios.listening import Listener
 from beambits.blocks.io.radios.modems import PlainModem, TimedModem
 from beambits.blocks.io.radios.taps import gain_between
@@ -174,6 +175,7 @@ class Device(RadioRole):
     def process(self, x: Samples) -> Matrix:
         burst = Burst(self.rng, self._sync_beams(len(x)), x.shape[1], self._burst_layout)
         self._overhead += burst.length - x.shape[1]
+        first_of_data = not self.frame.stage and self._frame_under_way is not None
         if not self.frame.stage:  # The next training burst begins a frame, even one of the same number.
             self._frame_under_way = None
         timed = self.samples_per_symbol > 1 or self._burst_layout.multipath
@@ -188,7 +190,7 @@ class Device(RadioRole):
         except FrameLost as loss:
             raise self._burst_listener.explain(loss) from None
         self._last_echo = Echo(reception, heard.skipped + reception.start - modem.lead - before, heard.samples)
-        if reception.interference and not self._spoiled:
+        if not self._spoiled and (reception.interference or (first_of_data and self._has_echoes(x, reception))):
             self._spoiled = True
             if not self.frame.length:  # Used alone, it has no frame to carry the note.
                 warnings.warn(self._interference_note(), BeambitsWarning, stacklevel=2)
@@ -196,6 +198,9 @@ class Device(RadioRole):
             self._first_burst = _FirstBurst(reception.taps, self._steering)
             return reception.payload
         return reception.payload * gain_between(anchor.taps, reception.taps, anchor.shared, modem.band)
+
+    def _has_echoes(self, sent: Samples, reception: Reception) -> bool:
+        return has_echoes(sent, reception.payload, self._burst_layout.multipath, self.samples_per_symbol > 1)
 
     def _sync_beams(self, ports: int) -> Matrix:
         """A few patterns of 1 W: single chains, or orthogonal beams that each cover all angles."""

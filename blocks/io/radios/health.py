@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beambits.blocks.contract.streams import Frame
+from beambits.blocks.io.radios.bursts import layout_for
 from beambits.blocks.io.radios.device import Device, Echo
 from beambits.core.arrays import Matrix, Reals, Samples
 from beambits.core.errors import FrameLost
@@ -73,15 +74,20 @@ def examine(device: Device, tx_antennas: int | None = None) -> Health:
 
 
 def _test_signal(device: Device, tx_antennas: int | None) -> Samples:
-    """Gaussian symbols of 1 W, whose peaks are those of a precoded signal."""
+    """Gaussian symbols of 1 W, on the carriers if there are any, whose peaks are those of a precoded signal."""
     ports, group, watts = device.input_streams[0].channels, device.input_group(), 1.0
     if device.steers_beams():
         chains = device.output_streams[0].channels
         f_rf, w_rf = _broad_beams(tx_antennas or ports, ports), _broad_beams(device.rx_antennas, chains)
         device.set_front_end(f_rf, [math.inf] * ports, w_rf, [math.inf] * chains)
         watts /= len(f_rf)
-    noise = np.random.default_rng(0).standard_normal((ports, 2 * group * max(_SYMBOLS // group, 1)), np.float32)
-    return noise.view(np.complex64) * np.float32(math.sqrt(watts / (2 * ports)))
+    noise = np.random.default_rng(0).standard_normal((ports, 2 * group * max(_SYMBOLS // group, 1))).view(complex)
+    if multipath := layout_for(device.input_streams[0], device.preamble).multipath:
+        prefix, size, used = multipath
+        bins = np.zeros((ports, noise.shape[1] // group, size), complex)
+        bins[:, :, used] = noise.reshape(ports, -1, group)[:, :, : len(used)] * math.sqrt(size / len(used))
+        noise = np.fft.ifft(bins, norm="ortho")[:, :, np.arange(-prefix, size)].reshape(ports, -1)
+    return (noise * math.sqrt(watts / (2 * ports))).astype(np.complex64)
 
 
 def _broad_beams(antennas: int, chains: int) -> Matrix:

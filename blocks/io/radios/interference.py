@@ -11,13 +11,13 @@ from beambits.blocks.io.radios.bursts import Multipath, Taps
 from beambits.blocks.io.radios.taps import spectrum
 from beambits.core.arrays import Flags, Integers, Matrix, Reals
 
-_HARMLESS = 1e-3
+HARMLESS = 1e-3
 """Interference that even 256-QAM bears."""
 
-_OF_NOISE = 0.2
+OF_NOISE = 0.2
 """Interference under this share of the noise costs less than 0.8 dB."""
 
-_CERTAIN = 25
+CERTAIN = 25
 """A coefficient's power over its variance. Noise alone gets there once in about 10⁹ bursts."""
 
 
@@ -37,11 +37,11 @@ def between_symbols(places: Integers, heard: Matrix, expected: Matrix, payload: 
     # Each symbol's own pull on the weights gives their variance, even if the ports' noises are correlated.
     pulls = np.einsum("pni,pn->ni", design.conj(), residual) @ inverse.T
     power = abs(weights) ** 2
-    certain = power > _CERTAIN * np.sum(abs(pulls) ** 2, axis=0)
+    certain = power > CERTAIN * np.sum(abs(pulls) ** 2, axis=0)
     leak = float(np.sum(power * certain * [0, 1, 1, 1, 1, 0, 1 / 12, 1 / 12]) / (power[0] + 1e-300))
     noise = np.mean(abs(residual) ** 2)
     combined = np.sum(np.mean(abs(payload) ** 2, axis=1) - noise)  # What the best combiner could collect.
-    return leak if leak > _HARMLESS and leak * combined > _OF_NOISE * noise else 0.0
+    return leak if leak > HARMLESS and leak * combined > OF_NOISE * noise else 0.0
 
 
 def beyond_prefix(taps: Taps, multipath: Multipath) -> float:
@@ -55,7 +55,7 @@ def beyond_prefix(taps: Taps, multipath: Multipath) -> float:
         floor += np.sum(np.cumsum(taps.variance[outside])) * taps.values[..., 0].size
     signal = np.sum(abs(spectrum(taps, carriers)) ** 2) / len(carriers)
     ratio = float(2 * (leak - floor) / (multipath.fft_size * signal + 1e-300))
-    return ratio if ratio > _HARMLESS and leak > floor * (3 + 10 / math.sqrt(taps.values[..., 0].size)) else 0.0
+    return ratio if ratio > HARMLESS and leak > floor * (3 + 10 / math.sqrt(taps.values[..., 0].size)) else 0.0
 
 
 def since_first_burst(first: Taps, now: Taps, shared: Flags, multipath: Multipath) -> float:
@@ -66,7 +66,7 @@ def since_first_burst(first: Taps, now: Taps, shared: Flags, multipath: Multipat
     change = np.mean(abs(after - gain * before) ** 2)
     floor = now.variance.sum() + abs(gain) ** 2 * first.variance.sum()
     ratio = float((change - floor) / np.mean(abs(after) ** 2))
-    return ratio if ratio > _HARMLESS and change > floor * (2 + 3 / math.sqrt(len(after))) else 0.0
+    return ratio if ratio > HARMLESS and change > floor * (2 + 3 / math.sqrt(len(after))) else 0.0
 
 
 def _carriers(multipath: Multipath, taps: int) -> Reals:

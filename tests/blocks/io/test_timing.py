@@ -169,6 +169,35 @@ def test_echoes_that_the_link_cannot_undo_are_named(gaussian, carriers, delay, a
     assert advice in air.frame_notes({})[0]
 
 
+def ofdm_signal(gaussian, carriers, symbols=64):
+    bins = np.zeros((3, symbols, carriers.size), complex)
+    bins[:, :, carriers.used] = gaussian(3, symbols, len(carriers.used)) / np.sqrt(3)
+    return np.fft.ifft(bins, norm="ortho")[:, :, np.arange(-carriers.prefix, carriers.size)].reshape(3, -1)
+
+
+@pytest.mark.parametrize(("carriers", "delay"), [(None, 4), (None, 12.5), (None, 90), (CARRIERS, 40), (CARRIERS, 95.5)])
+def test_far_echoes_are_named_too_in_a_run_and_by_the_check(gaussian, carriers, delay):
+    air = connected(carriers, samples_per_symbol=2, snr_db=25, paths=((0, 1), (delay, 0.4)))
+    frame_of(air, [ofdm_signal(gaussian, carriers) if carriers else gaussian(3, 4000)])
+    assert "hears echoes" in air.frame_notes({})[0]
+    assert any("hears echoes" in advice for advice in examine(air).advice)
+
+
+def test_echoes_within_the_prefix_raise_no_alarm(gaussian):
+    air = connected(CARRIERS, samples_per_symbol=2, snr_db=30, paths=ECHOES)
+    frame_of(air, [ofdm_signal(gaussian, CARRIERS)])
+    assert not air.frame_notes({})
+    assert not any("hears" in advice for advice in examine(air).advice)
+
+
+def test_half_a_sample_of_delay_empties_the_edge_carrier_and_says_so(gaussian):
+    full = Carriers(64, tuple(range(-32, 32)), 16)
+    for delay, spoiled in ((9, False), (9.5, True)):
+        air = connected(full, delay=delay, snr_db=15)
+        frame_of(air, [ofdm_signal(gaussian, full)])
+        assert any("samples_per_symbol" in note for note in air.frame_notes({})) == spoiled
+
+
 @pytest.mark.parametrize("settings", [{"delay": 9.1}, {"delay": 9.25, "snr_db": 8}, {"delay": 9.5}, {"ppm": 40}])
 def test_unshaped_symbols_spoiled_by_timing_name_the_parameter(gaussian, settings):
     air = connected(**{"snr_db": 25, **settings})
