@@ -31,6 +31,13 @@ class Carriers(NamedTuple):
     """Samples of cyclic prefix at the symbol rate."""
 
 
+class Pilots(NamedTuple):
+    """Symbol n of a frame is a pilot if n mod `period` is among `places`. With OFDM the period is the used carriers."""
+
+    period: int
+    places: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Stream:
     """The description of the samples on a port. It flows through a graph when the graph is checked."""
@@ -45,6 +52,8 @@ class Stream:
     sample_rate: float | None = None
     """In Hz, if a block upstream has given one."""
     carriers: Carriers | None = None
+    pilots: Pilots | None = None
+    """Symbols that a block upstream has used as known. They would flatter the link, so meters leave them out."""
 
     def resampled(self, ratio: Fraction) -> "Stream":
         """The same signal with `ratio` times as many samples."""

@@ -11,6 +11,7 @@ from beambits.blocks.meters.summary import USER_MEASUREMENTS, link_summary, user
 from beambits.blocks.meters.tally import HEAD, Tally
 from beambits.core import large
 from beambits.core.arrays import Planes
+from beambits.core.compiled import planes as layout
 from beambits.core.errors import InputError
 from beambits.core.modulation import BITS, GAUSSIAN, NAMES, Modulations
 from beambits.core.parameters import param, per_channel
@@ -73,7 +74,10 @@ class LinkMeter(MeterRole, type="link_meter"):
     def start(self) -> None:
         self._tally.count = 0
 
-    def process_planes(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:  # noqa: ARG002
+    def process_planes(self, inputs: list[Planes], _: list[Planes], start: int, count: int) -> None:
+        if pilots := self.input_streams[0].pilots:
+            data = np.flatnonzero(~np.isin((start + np.arange(count)) % pilots.period, pilots.places))
+            inputs, count = [layout.picked(planes, data) for planes in inputs], len(data)
         if not self._tally.count:
             codes = self._source.orders_in_use() if self._source else self._stated
             self._apart = self.users or self._link_has_users

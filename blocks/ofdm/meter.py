@@ -112,7 +112,10 @@ class CarrierMeter(LinkMeter, type="carrier_meter"):
             return {}
         apart = self.users or self._link_has_users
         table = self._table(joint=not apart)
-        band, by_carrier = figures.over_the_band(table, self._codes, self._count // self._carriers), table.sum(axis=2)
+        places = list(pilots.places) if (pilots := self.input_streams[0].pilots) else []
+        band = figures.over_the_band(np.delete(table, places, axis=1), self._codes, self._count // self._carriers)
+        table[:, places] = np.nan
+        by_carrier = table.sum(axis=2)
         measured = link_summary(band) | (user_summary(band) if apart else {})
         measured["modulation"] = tuple(map(NAMES.__getitem__, self._codes.tolist()))
         measured["samples"] = layout.to_samples(self._head, min(self._count, _SHOWN))

@@ -38,11 +38,6 @@ class Estimates(NamedTuple):
     current: Reals
     previous: Reals
     """The phase at the pilot before."""
-    previous_blind: Reals
-    """The same, from all but that pilot itself."""
-    predicted: Reals
-    """The phase at this pilot from the earlier ones alone."""
-    predicted_variance: Reals
 
 
 def new_bank() -> Bank:
@@ -104,11 +99,10 @@ def _follow(bank: Bank, pilots: Complexes, out: Estimates) -> None:
             bank.log_likelihood[k] -= (surprise**2 / expected + math.log(expected)) / 2
             if bank.log_likelihood[k] > best:
                 best = bank.log_likelihood[k]
-                out.predicted[n], out.predicted_variance[n] = bank.phase[k], bank.phase_variance[k]
                 out.current[n] = _blend(bank.phase[k], bank.phase_variance[k], bank.reading[k], noise)
                 # Seen from the last pilot, this one reads θ + ω, with its own noise and one step.
                 rest = covariance + advance_variance + step + noise
                 weight = (variance + covariance) / (variance + covariance + rest)
                 blind = phase + weight * (bank.reading[k] - phase - advance)
                 blind_variance = max((1 - weight) * variance - weight * covariance, 0.0)
-                out.previous_blind[n], out.previous[n] = blind, _blend(blind, blind_variance, last, last_noise)
+                out.previous[n] = _blend(blind, blind_variance, last, last_noise)

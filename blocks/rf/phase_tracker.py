@@ -1,14 +1,14 @@
 """Pilot-aided tracking of the carrier's phase, for one carrier and for OFDM."""
 
-import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.burst import Burst
 from beambits.blocks.contract.roles import CombinerRole, LinkPlan, PrecoderRole, Role
-from beambits.blocks.contract.streams import Stream
+from beambits.blocks.contract.streams import Pilots, Stream
 from beambits.blocks.contract.timing import payload_within
 from beambits.blocks.rf.kernels import phase_rows, rotate
 from beambits.blocks.rf.phase_filter import Estimates, follow, new_bank
@@ -32,8 +32,8 @@ class PhaseTracker(Role, type="phase_tracker"):
     The tracker finds from the pilots how fast the phase moves, and smooths them to suit. It can follow less than
     half a turn from one pilot to the next.
 
-    The pilots are charged as training. They stay in the stream, with the phase error that data would have in their
-    place. Training gives the noise of each stream, so a tracker that is used alone needs `train(received, symbols)`.
+    The pilots are charged as training. They stay in the stream, and the meters leave them out. Training gives the
+    noise of each stream, so a tracker that is used alone needs `train(received, symbols)`.
 
     >>> sent = np.ones(100)
     >>> received = sent * np.exp(0.05j * np.arange(100))
@@ -44,7 +44,7 @@ class PhaseTracker(Role, type="phase_tracker"):
 
     spacing: Whole = param(16, "Symbols, or with OFDM carriers, from one pilot to the next", ge=2, le=1 << 16)
     shared: bool | None = param(
-        None, "All streams have one phase, as by default; if not, or in a downlink, each is tracked from its own pilots"
+        None, "All streams have one phase, as by default; if not, or with several users, each has its own pilots"
     )
 
     inputs = ("in", "reference")
@@ -64,8 +64,8 @@ class PhaseTracker(Role, type="phase_tracker"):
         self._last_end = next(ends, None)
 
     def join_link(self, plan: LinkPlan) -> None:
-        self._separate_users = plan.users == "downlink"
-        if self._separate_users and self.shared:
+        self._separate_users = bool(plan.users)
+        if plan.users == "downlink" and self.shared:
             raise InputError("the users of a downlink cannot pool their pilots, so shared cannot be true", ("shared",))
 
     def _together(self) -> bool:
@@ -82,7 +82,7 @@ class PhaseTracker(Role, type="phase_tracker"):
         self._carriers = len(received.carriers.used) if received.carriers else 0
         if 0 < self._carriers < 3:
             raise InputError(f"two pilots would leave no data on {self._carriers} carriers")
-        return (received.delayed(self.output_delay()),)
+        return (replace(received.delayed(self.output_delay()), pilots=self._pilots()),)
 
     def input_group(self) -> int:
         return self._carriers or 1
@@ -91,13 +91,15 @@ class PhaseTracker(Role, type="phase_tracker"):
         return 0 if self._carriers else self.spacing
 
     def training_overhead(self) -> float:
-        """The pilots that go with as many data symbols as the meter has seen."""
-        period, pilots = (self._carriers, len(self._pilot_carriers())) if self._carriers else (self.spacing, 1)
-        return self._symbols * pilots / (period - pilots)
+        """The pilots that go with as many data symbols as the frame is long."""
+        period, places = self._pilots()
+        return self._symbols * len(places) / (period - len(places))
 
-    def _pilot_carriers(self) -> Integers:
-        pilots = max(2, round(self._carriers / self.spacing))
-        return ((np.arange(pilots) + 0.5) * self._carriers / pilots).astype(int)
+    def _pilots(self) -> Pilots:
+        if not self._carriers:
+            return Pilots(self.spacing, (0,))
+        count = max(2, round(self._carriers / self.spacing))
+        return Pilots(self._carriers, tuple(int((n + 0.5) * self._carriers / count) for n in range(count)))
 
     def learn_from(self, burst: Burst) -> None:
         """Fit each stream's gain and noise, allowing for a phase that moves from one short stretch to the next."""
@@ -167,21 +169,13 @@ class PhaseTracker(Role, type="phase_tracker"):
         self._latest = known[:, :, -1:]
         estimates, latest = Estimates(*known), np.cumsum(is_pilot)
         before = estimates.previous
-        phases = before[:, latest] + (estimates.current - before)[:, latest] * (past / self.spacing)
-        # A pilot corrected by itself would flatter the meter. Left out of its own estimate, it would have the error
-        # variance q·D/2 of a random walk, where data have q·(D + 1)/6. The first has no pilot before it.
-        share = math.sqrt((self.spacing + 1) / (3 * self.spacing)) * (symbols[places] > self.spacing)
-        phases[:, places] += share * (estimates.previous_blind - before)[:, 1:]
-        return phases
+        return before[:, latest] + (estimates.current - before)[:, latest] * (past / self.spacing)
 
     def _common_phases(self, inputs: list[Planes], count: int) -> Reals:
-        """The phase of each OFDM symbol. For a pilot it is found from the other pilots only."""
+        """The phase of each OFDM symbol."""
         assert self._weights is not None
-        carriers = self._pilot_carriers()
+        carriers = np.array(self._pilots().places)
         places = np.arange(0, count, self._carriers)[:, None] + carriers
         pilots = self._read_pilots(inputs, places, self._weights[:, None, carriers])
         estimates = Estimates(*self._follow(pilots.sum(axis=2)))
-        phases = np.repeat(estimates.current, self._carriers, axis=1)
-        evidence = np.exp(1j * estimates.predicted) / estimates.predicted_variance + 2 * pilots.sum(axis=2)
-        phases[:, places] = np.angle(evidence[:, :, None] - 2 * pilots)
-        return phases
+        return np.repeat(estimates.current, self._carriers, axis=1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beambits.core.arrays import Planes, Samples
+from beambits.core.arrays import Integers, Planes, Samples
 from beambits.core.compiled.jit import helper, inlined, kernel
 from beambits.core.compiled.simd import LANES, Lanes, lanes, read, where, write
 
@@ -52,6 +52,13 @@ def fill(planes: Planes, samples: NDArray[Any]) -> None:
     count = samples.shape[1]
     planes[0, :, :count] = samples.real
     planes[1, :, :count] = samples.imag
+
+
+def picked(planes: Planes, places: Integers) -> Planes:
+    """New planes that hold the samples at these places."""
+    chosen = allocate(planes.shape[1], len(places))
+    chosen[:, :, : len(places)] = planes.take(places, axis=2)
+    return chosen
 
 
 def from_samples(samples: NDArray[Any]) -> Planes:

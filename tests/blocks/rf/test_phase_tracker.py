@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 
 import beambits
-from beambits.blocks import PhaseTracker
+from beambits.blocks import (
+    Awgn,
+    CarrierMeter,
+    LinkMeter,
+    OfdmDemodulator,
+    OfdmModulator,
+    Oscillator,
+    PhaseTracker,
+    SymbolSource,
+    VectorSink,
+)
 from beambits.blocks.contract.streams import Carriers
 from beambits.core.errors import InputError
 
@@ -25,13 +35,32 @@ def track(sent, phase, noise, **options):
 
 
 @pytest.mark.parametrize("spacing", [2, 8, 32])
-def test_interpolation_leaves_the_error_of_a_brownian_bridge_on_data_and_pilots_alike(rng, sent, spacing):
+def test_interpolation_leaves_the_error_of_a_brownian_bridge_on_data(rng, sent, spacing):
     step = 1e-4
     walk = np.cumsum(rng.standard_normal(LENGTH)) * np.sqrt(step) + 2 + 0.02 * np.arange(LENGTH)
     errors = track(sent, walk, 0, spacing=spacing)[0]
     pilots = np.arange(len(errors)) % spacing == 0
     assert np.mean(errors[~pilots] ** 2) == pytest.approx(step * (spacing + 1) / 6, rel=0.07)
-    assert np.mean(errors[pilots] ** 2) == pytest.approx(step * (spacing + 1) / 6, rel=0.1)
+
+
+@pytest.mark.parametrize("ofdm", [False, True])
+def test_the_meter_counts_data_only_since_pilots_know_their_own_phase(ofdm):
+    graph, kept = beambits.Flowgraph(frame_length=4096), VectorSink(name="kept")
+    source, sent = SymbolSource(name="source", modulation="gaussian"), VectorSink(name="sent")
+    air = [Awgn(name="noise", snr_db=0), Oscillator(name="lo", linewidth_hz=1e6, sample_rate=1e8)]
+    air = [OfdmModulator(carriers=8, prefix=0), *air, OfdmDemodulator()] if ofdm else air
+    tracker = PhaseTracker(name="tracker", spacing=4)
+    graph.connect(source, *air, tracker, (CarrierMeter if ofdm else LinkMeter)(name="meter"))
+    for line in ("source -> tracker.reference", "source -> meter.reference"):
+        graph.connect(line)
+    graph.connect(tracker, kept)
+    graph.connect(source, sent)
+    evm = graph.step().evm
+    x, y = sent.data[0, :4096], kept.data[0, tracker.output_delay() :][:4096]
+    data = np.arange(4096) % 4 != (2 if ofdm else 0)
+    errors = [np.sum(abs(y - x)[part] ** 2) / np.sum(abs(x[part]) ** 2) for part in (data, ~data)]
+    assert evm == pytest.approx(errors[0], rel=1e-4)
+    assert errors[1] < 0.95 * errors[0]
 
 
 @pytest.mark.parametrize("step", [1e-6, 1e-4])
@@ -77,7 +106,6 @@ def test_the_common_phase_error_falls_to_the_cramer_rao_bound(rng, gaussian, sen
     received = noisy * np.exp(1j * np.repeat(np.cumsum(rng.normal(0, 0.5, LENGTH // 50)), 50))
     errors = np.angle(OnCarriers(spacing=10).train(received, sent)(received, sent) / noisy)[0].reshape(-1, 50)
     assert np.mean(errors[:, 0] ** 2) == pytest.approx(1 / np.sum(2 * 2 / noise_powers[5::10]), rel=0.12)
-    assert np.mean(errors[:, 5] ** 2) == pytest.approx(1 / np.sum(2 * 2 / noise_powers[15::10]), rel=0.12)
 
 
 def test_alone_it_asks_for_training():
