@@ -12,6 +12,9 @@ from beambits.core.arrays import Integers, Matrix, Reals
 PRECURSORS = 8
 """A path between two samples spreads over this many taps on each side."""
 
+CLEAN_BAND = 0.4
+"""Cycles per sample up to which the taps have the response of their paths."""
+
 _KAISER_BETA = 4.5
 _REACH = 0.625
 """The interpolating pulse has no power beyond this many times the sample rate."""
@@ -73,9 +76,14 @@ def carrier_gains(taps: Matrix, on_time: int, symbol: SymbolLayout, carriers: In
     fills with the right symbol, and the rest of it is interference.
     """
     lags = np.arange(len(taps)) - on_time
-    folded = np.zeros((symbol.points, *taps.shape[1:]), complex)
-    np.add.at(folded, lags % symbol.points, taps * _kept_share(lags, symbol)[:, None, None])
-    return np.fft.fft(folded, axis=0)[carriers]
+    return spectrum(taps * _kept_share(lags, symbol)[:, None, None], on_time, symbol.points)[carriers]
+
+
+def spectrum(taps: Matrix, on_time: int, points: int) -> Matrix:
+    """The response on the bins of an FFT, in its order, with tap number `on_time` at a delay of zero."""
+    folded = np.zeros((points, *taps.shape[1:]), complex)
+    np.add.at(folded, (np.arange(len(taps)) - on_time) % points, taps)
+    return np.fft.fft(folded, axis=0)
 
 
 def symbol_gains(taps: Matrix, oversampling: float, candidates: int) -> Matrix:

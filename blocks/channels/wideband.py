@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from beambits.blocks.channels.taps import PRECURSORS
 from beambits.blocks.contract.block import Block
 from beambits.blocks.contract.product import Transfer
 from beambits.blocks.contract.streams import Stream
-from beambits.blocks.contract.symbols import symbol_layout
-from beambits.core.arrays import Matrix, Reals
+from beambits.blocks.contract.symbols import SymbolLayout, symbol_layout
+from beambits.core.arrays import Integers, Matrix, Reals
 from beambits.core.errors import InputError
 
 _SEARCH = 32
@@ -128,7 +129,7 @@ class WidebandChannel(Channel):
         return symbol.length if symbol else 1
 
     def output_delay(self) -> int:
-        if not self.band:
+        if not self.band or self._fills_band():
             return 0
         return PRECURSORS + (0 if self._input.carriers else math.ceil(_SEARCH * self._input.oversampling))
 
@@ -144,6 +145,11 @@ class WidebandChannel(Channel):
         else:
             self._h, self.transfer = self._from_taps(band) if band else self._from_carriers()
             self._drawn = self.frame[:2]
+
+    def _fills_band(self) -> bool:
+        """Whether OFDM carriers lie so near half the sample rate that no interpolated taps could serve them."""
+        grid, symbol = self._input.carriers, symbol_layout(self._input)
+        return bool(grid and symbol and max(-grid.used[0], grid.used[-1]) > sampled.CLEAN_BAND * symbol.points)
 
     def _check_carriers(self, stream: Stream) -> None:
         listed = self.listed_carriers()
@@ -181,7 +187,12 @@ class WidebandChannel(Channel):
 
     def _from_taps(self, band: Band) -> tuple[Matrix, Transfer]:
         stream, delay = self.input_streams[0], self.output_delay()
-        taps, symbol = self._taps(band.sample_rate), symbol_layout(stream)
+        span, symbol = self._span(band.sample_rate), symbol_layout(stream)
+        response = partial(self._from_first_path, band.sample_rate)
+        taps = sampled.interpolate(response, span)
+        if symbol and stream.carriers and self._fills_band():
+            exact = response(np.fft.fftfreq(symbol.points).astype(float))
+            return self._whole_band(exact, taps, span, symbol, np.array(stream.carriers.used))
         if symbol and stream.carriers:
             on_time = PRECURSORS - sampled.best_window(taps, symbol)
             h = sampled.carrier_gains(taps, on_time, symbol, np.array(stream.carriers.used))
@@ -192,10 +203,31 @@ class WidebandChannel(Channel):
             h = gains[on_time]
         return h, Transfer(np.concatenate([np.zeros((delay - on_time, *taps.shape[1:])), taps]))
 
-    def _taps(self, sample_rate: float) -> Matrix:
-        """The first path lies on tap number `PRECURSORS`."""
-        seed, frame = self.frame[:2]
-        earliest, latest = self.delay_span(seed, frame)
+    def _whole_band(
+        self, exact: Matrix, taps: Matrix, span: float, symbol: SymbolLayout, used: Integers
+    ) -> tuple[Matrix, Transfer]:
+        """The paths delay each OFDM symbol's continuous waveform, so that every bin has their `exact` response.
+
+        The taps beyond the prefix stay a convolution, which makes the interference. So do paths that lie on samples.
+        """
+        late = taps * (np.arange(len(taps)) - PRECURSORS > symbol.prefix)[:, None, None] * (span > symbol.prefix)
+        self._windowed = taps, sampled.stray_shares(len(taps), PRECURSORS, symbol) * late.any(axis=(1, 2))
+        if np.linalg.norm(sampled.spectrum(taps, PRECURSORS, symbol.points) - exact) <= 1e-6 * np.linalg.norm(exact):
+            return sampled.carrier_gains(taps, PRECURSORS, symbol, used), Transfer(taps[PRECURSORS:])
+        if not late.any():
+            return exact[used], Transfer(exact, per_carrier=True)
+        covered = exact - sampled.spectrum(late, PRECURSORS, symbol.points)
+        h = covered[used] + sampled.carrier_gains(late, PRECURSORS, symbol, used)
+        return h, Transfer(np.concatenate([covered, late[PRECURSORS:]]), per_carrier=True)
+
+    def _from_first_path(self, sample_rate: float, cycles: Reals) -> Matrix:
+        """The response at frequencies in cycles per sample, without the time of flight."""
+        offsets, earliest = cycles * sample_rate, self.delay_span(*self.frame[:2])[0]
+        return self._response_at(*self.frame[:2], offsets) * np.exp(2j * np.pi * offsets * earliest)[:, None, None]
+
+    def _span(self, sample_rate: float) -> float:
+        """Samples from the first path to the last."""
+        earliest, latest = self.delay_span(*self.frame[:2])
         span = (latest - earliest) * sample_rate
         most = min(_MOST_TAPS, _MOST_ENTRIES // (self.input_streams[0].channels * self.output_streams[0].channels))
         if not 0 <= span <= most:
@@ -204,9 +236,4 @@ class WidebandChannel(Channel):
                 f"0 to {most} are possible at this size. Are the delays in seconds?",
                 ("blocks", self.name),
             )
-
-        def from_first_path(cycles: Reals) -> Matrix:
-            offsets = cycles * sample_rate
-            return self._response_at(seed, frame, offsets) * np.exp(2j * np.pi * offsets * earliest)[:, None, None]
-
-        return sampled.interpolate(from_first_path, span)
+        return span

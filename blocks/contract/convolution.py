@@ -8,6 +8,7 @@ from beambits.blocks.contract.symbols import SymbolLayout
 from beambits.blocks.contract.tapped_line import carry_tails, convolve
 from beambits.blocks.filters.delay_line import DelayLine
 from beambits.core.arrays import Matrix, Planes
+from beambits.core.compiled import planes as layout
 from beambits.core.compiled.transforms import BlockFilter
 
 _FEW_TAPS = 4
@@ -67,6 +68,20 @@ class CarrierByCarrier:
             if not start:
                 self._tail[:] = 0
             carry_tails(out, count, self._symbol.length, self._symbol.prefix, self._tail)
+
+
+class Both:
+    """The sum of two convolutions."""
+
+    def __init__(self, first: Convolution, second: Convolution) -> None:
+        self._first, self._second, self._part = first, second, np.zeros((2, 0, 0), np.float32)
+
+    def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
+        if self._part.shape[2] < out.shape[2]:
+            self._part = layout.allocate(*out.shape[1:])
+        self._first.apply(x, out, start, count)
+        self._second.apply(x, self._part, start, count)
+        out[:, :, :count] += self._part[:, :, :count]
 
 
 def for_taps(taps: Matrix, symbol: SymbolLayout | None, delay: int, cyclic: bool) -> Convolution:

@@ -26,7 +26,10 @@ class Transfer(NamedTuple):
     deviation: float = 0.0
     """Of the circular white noise that is added to each output."""
     per_carrier: bool = False
-    """The first axis of `matrix` runs over the FFT bins of each OFDM symbol instead, in the FFT's order."""
+    """The first axis of `matrix` runs over the FFT bins of each OFDM symbol instead, in the FFT's order.
+
+    Any matrices beyond the last bin are taps, whose convolution is added.
+    """
 
 
 class PowerMeter:
@@ -175,9 +178,11 @@ class _Dispersion:
         symbol = symbol if symbol and not block.input_group() % symbol.length else None
         if not block.transfer.per_carrier:
             return convolution.for_taps(self._matrices, symbol, int(leaving.delay - arriving.delay), cyclic)
-        if symbol is None or len(self._matrices) != symbol.points:
+        if symbol is None or len(self._matrices) < symbol.points:
             raise InputError(f"{block.name!r} needs OFDM symbols as its input group, and a matrix for each FFT bin")
-        return convolution.CarrierByCarrier(self._matrices, symbol, 0)
+        bins, taps = np.split(self._matrices, [symbol.points])
+        by_carrier = convolution.CarrierByCarrier(bins, symbol, 0)
+        return convolution.Both(by_carrier, convolution.for_taps(taps, symbol, 0, False)) if len(taps) else by_carrier
 
 
 class _InTurn:

@@ -91,9 +91,28 @@ def test_a_short_prefix_shows_the_interference_of_the_closed_form():
     assert np.mean(abs(rest) ** 2) * 2 == pytest.approx((1 - kept**2) * np.sum(abs(GAINS[2]) ** 2), rel=0.02)
 
 
+@pytest.mark.parametrize("lags", [[0, 0.5, 3.3], [0, 7.7, 8], [0, 0.5, 12.9], [0, 9.5, 20.7]])
+def test_carriers_up_to_the_bands_edge_meet_the_delayed_continuous_waveform(lags):
+    size, prefix, count, numbers = 32, 8, 600, np.arange(-16, 16)
+    symbols, channel = gaussian(3, count, size), Paths(lags=lags)
+    heard = through(symbols.reshape(3, -1), OfdmModulator(carriers=size, prefix=prefix), channel, OfdmDemodulator())
+    windows = 0
+    for gain, lag in zip(GAINS, lags, strict=True):
+        for earlier in (0, 1):  # A late path fills the start of the window with the symbol before.
+            time = np.arange(size) - lag + earlier * (size + prefix)
+            waves = np.exp(2j * np.pi * np.outer(numbers, time) / size) * (-prefix <= time) * (time < size)
+            windows = windows + np.tensordot(gain, np.roll(symbols, earlier, axis=1) @ waves, 1)
+    due, heard = (np.fft.fft(windows)[..., numbers] / size)[:, 1:], heard.reshape(2, count, size)[:, 1:]
+    if max(lags) <= prefix:
+        np.testing.assert_allclose(heard, due, atol=1e-5)
+    direct = np.einsum("cij,jsc->isc", channel.response(), symbols)[:, 1:]
+    interference = [np.mean(abs(received - direct) ** 2) for received in (heard, due)]
+    assert interference[0] == pytest.approx(interference[1], rel=0.15, abs=1e-9)
+
+
 def analog_link(*watching):
     return (
-        OfdmModulator(carriers=32, prefix=24),
+        OfdmModulator(carriers=32, used_carriers=24, prefix=24),
         blocks.Dac(name="dac", bits=3),
         blocks.TxPhaseShifters(name="tx", phases=GAINS[:, :, 0].real, power=1),
         Paths(name="channel", lags=[0, 1.25, 6.5]),
@@ -108,7 +127,7 @@ def analog_link(*watching):
 def test_a_covered_channel_is_applied_per_carrier_with_the_same_result(monkeypatch):
     chosen, choose = [], convolution.for_taps
     monkeypatch.setattr(convolution, "for_taps", lambda *args: chosen.append(choose(*args)) or chosen[-1])
-    symbols = gaussian(2, 32 * 700)
+    symbols = gaussian(2, 24 * 700)
     folded = through(symbols, *analog_link())
     assert isinstance(chosen[-1], convolution.CarrierByCarrier)
     for chain, fold in ((analog_link(), False), (analog_link(blocks.Probe()), True)):

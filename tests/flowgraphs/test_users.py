@@ -2,6 +2,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.stats import gamma
 
 import beambits
 from beambits import Design, InputError, blocks, load
@@ -163,3 +164,27 @@ def test_the_bits_of_an_outage_count_as_sent_and_half_wrong(name, solver):
     assert frame.outage
     assert frame.bits_sent == 3 * 2 * 4096
     assert frame.ber == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["downlink", "uplink", "downlink-ofdm", "uplink-ofdm"])
+def test_ee_chooses_the_constellations_and_leads_every_fixed_resolution(name):
+    settings = {"antennas": 10, "users": 3, "modulation": "auto", "snr_db": 22, "power.ideal_bits": 0}
+    ours = load(name, settings, solver="ee").run(4)
+    assert ours.energy_efficiency > max(load(name, settings, bits=b).run(4).energy_efficiency for b in (3, 4, 5, 6))
+    assert ours.ber < 1e-3
+
+
+@pytest.mark.parametrize("name", ["downlink", "uplink", "downlink-ofdm"])
+def test_floors_hold_for_the_constellations_that_are_sent(name):
+    settings = {"antennas": 16, "users": 3, "modulation": "auto", "snr_db": 20, "power.ideal_bits": 0, "solver": "ee"}
+    for frame in load(name, settings, path_loss_db=[0, 5, 12], **{"solver.min_user_rate": 1.5}).run(3).frames:
+        assert frame.user_rate.min() > 1.5
+    for frame in load(name, settings | {"solver.objective": "power", "solver.min_rate": 7.5}).run(3).frames:
+        assert 7.5 < frame.rate < 11
+
+
+def test_zero_forcing_on_all_carriers_of_a_tapped_channel_has_the_rate_of_rayleigh_fading():
+    result = load("uplink-ofdm", antennas=8, users=3, solver="zf", bits="ideal", snr_db=5).run(600)
+    due = 3 * gamma(8 - 3 + 1).expect(lambda gain: np.log2(1 + 10**0.5 * gain))
+    assert result.rate == pytest.approx(due, rel=0.012)
+    assert result.curves()["carrier_rate"][0] == pytest.approx(due, rel=0.025)
