@@ -10,6 +10,18 @@ from beambits.blocks.io.stored.variables import rail_pairs
 from beambits.core.errors import InputError
 from beambits.core.text_tables import Row, parse_table
 
+_AXES = {
+    "rx": "rx|row|receiver",
+    "tx": "tx|col|column|transmitter",
+    "frame": "frame|sample|snapshot|realization|realisation|trial|draw",
+    "carrier": "carrier|subcarrier",
+    "tap": "tap",
+}
+"""The headings of a column of indices, for each axis."""
+_POLAR = [
+    re.compile(rf"(.*[\W_])?({words})([\W_\d].*)?") for words in ("mag|magnitude|amplitude|abs", "phase|angle|arg")
+]
+
 
 def parse(text: str, name: str) -> Contents:
     header, rows, _ = parse_table(text, _is_expected)
@@ -28,7 +40,21 @@ def parse(text: str, name: str) -> Contents:
     if header:
         header, values = _join_rails([header[column] for column in columns], values)
     values = values if values.imag.any() else values.real
-    array = _from_entries(header, values) if {"rx", "tx"} <= set(header) else in_memory(values)
+    header = [_axis_named(word) for word in header]
+    if all(any(map(part.fullmatch, header)) for part in _POLAR):
+        raise InputError("its columns give magnitude and phase; give real and imaginary parts instead")
+    if not header and _numbers_the_rows(rows, values):
+        raise InputError(
+            "its first column counts 0, 1, 2, … and may be an index; remove it or head it rx, "
+            "or write its entries as 0.0, 1.0, …"
+        )
+    indices = [n for n, word in enumerate(header) if word in _AXES]
+    if header.count("rx") == header.count("tx") == 1:
+        array = _from_entries(header, values)
+    elif indices:
+        array = _from_rows(header, values, indices)
+    else:
+        array = in_memory(_split_at_gaps(values, rows, text))
     return Contents("text", struct_of({name: array}))
 
 
@@ -36,10 +62,40 @@ def _is_expected(heading: str) -> bool:
     return bool(re.fullmatch(r"rx|tx|(.*[\W_])?(re|im|real|imag)([\W_\d].*)?", heading.lower()))
 
 
+def _axis_named(heading: str) -> str:
+    endings = r"([\W_]?(ant|antenna|index|idx|id|no|number))?"
+    return next((axis for axis, words in _AXES.items() if re.fullmatch(f"({words}){endings}", heading)), heading)
+
+
+def _split_at_gaps(values: Values, rows: list[Row], text: str) -> Values:
+    """Matrices of one size that empty lines part are frames. An empty line after every row parts nothing."""
+    lines = text.split("\n")
+    starts = [n for n in range(1, len(rows)) if not all(map(str.strip, lines[rows[n - 1].line : rows[n].line]))]
+    sizes = set(np.diff([0, *starts, len(rows)]).tolist())
+    return values.reshape(len(starts) + 1, -1, values.shape[1]) if starts and len(sizes) == 1 < min(sizes) else values
+
+
+def _from_rows(header: list[str], values: Values, indices: list[int]) -> Numbers:
+    """Some columns hold indices, and the others run along the antennas that those leave out."""
+    labels, entries = [header[n] for n in indices], np.delete(values, indices, axis=1)
+    if not entries.size or len(set(labels)) < len(labels) or not {"rx", "tx"} & set(labels):
+        raise InputError(f"it has the index columns {', '.join(labels)}, and needs one called rx, tx, or both")
+    along = "tx" if "rx" in labels else "rx"
+    places = np.tile(np.arange(entries.shape[1]), len(values))
+    listed = np.column_stack([values[:, indices].repeat(entries.shape[1], axis=0), places, entries.ravel()])
+    return _from_entries([*labels, along, "value"], listed)
+
+
 def _numbers_the_columns(rows: list[Row]) -> bool:
     """pandas heads the columns 0, 1, 2, …, which is no row of a matrix of fractions."""
     counting = rows[0].cells == [str(n) for n in range(len(rows[0].cells))]
     return counting and not any(cell.lstrip("-").isdigit() for row in rows[1:] for cell in row.cells)
+
+
+def _numbers_the_rows(rows: list[Row], values: Values) -> bool:
+    """As pandas writes a complex matrix without a header."""
+    counting = [row.cells[0] for row in rows] == [str(n) for n in range(len(rows))]
+    return counting and min(values.shape) > 1 and bool(values[:, 1:].imag.all())
 
 
 def _join_rails(header: list[str], values: Values) -> tuple[list[str], Values]:
@@ -56,7 +112,7 @@ def _join_rails(header: list[str], values: Values) -> tuple[list[str], Values]:
 
 def _from_entries(header: list[str], values: Values) -> Numbers:
     """One column holds the entries. Each other one is an axis, in the order of its values."""
-    free = [n for n, word in enumerate(header) if word not in ("rx", "tx", "frame", "carrier", "tap")]
+    free = [n for n, word in enumerate(header) if word not in _AXES]
     found = [n for n in free if values[:, n].imag.any()] or free
     if len(found) != 1:
         raise InputError(

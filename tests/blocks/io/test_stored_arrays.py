@@ -313,3 +313,27 @@ def test_only_a_damaged_file_is_called_damaged(tmp_path):
         (tmp_path / "cut").write_bytes((CASES / name).read_bytes()[:250])
         with pytest.raises(InputError, match="cut short"):
             read_channels(tmp_path / "cut", axes=ORDER)
+
+
+def csv_file(folder, header, lines):
+    (folder / "h.csv").write_text("\n".join([header, *(",".join(map(str, line)) for line in lines)]))
+    return folder / "h.csv"
+
+
+def test_columns_of_indices_are_never_taken_for_entries(tmp_path, gaussian):
+    h = gaussian(3, 2, 4).round(4)
+    entries = [(*place, h[place].real, h[place].imag) for place in np.ndindex(h.shape)]
+    for header in ("sample,row,col,re,im", "Snapshot,rx_ant,tx_ant,real,imag"):
+        np.testing.assert_allclose(read_channels(csv_file(tmp_path, header, entries)), h)
+    rows = [(frame + 1, rx + 1, *h[frame, rx]) for frame, rx in np.ndindex(3, 2)]
+    np.testing.assert_allclose(read_channels(csv_file(tmp_path, "frame,rx,tx1,tx2,tx3,tx4", rows)), h)
+    with pytest.raises(InputError, match="may be an index"):
+        read_channels(csv_file(tmp_path, "", [(rx, *h[0, rx]) for rx in range(2)]))
+    with pytest.raises(InputError, match="magnitude and phase"):
+        read_channels(csv_file(tmp_path, "mag1,phase1", [(1.5, 0.2), (0.5, 0.1)]))
+
+
+def test_matrices_that_empty_lines_part_are_frames(tmp_path, gaussian):
+    h = gaussian(3, 2, 4).round(4)
+    path = csv_file(tmp_path, "", [line for matrix in h for line in (*matrix, ())])
+    np.testing.assert_allclose(read_channels(path, axes="frame,rx,tx"), h)
