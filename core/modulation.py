@@ -40,6 +40,7 @@ def canonical(name: Any) -> str:
 
 
 def _one_or_more(value: Any) -> str | list[str]:
+    value = [name.strip() for name in value.split(",")] if isinstance(value, str) and "," in value else value
     return [canonical(name) for name in value] if isinstance(value, list | tuple) else canonical(value)
 
 

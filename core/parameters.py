@@ -52,6 +52,11 @@ def resolution(bits: float | str) -> float:
     return IDEAL if isinstance(bits, str) else bits
 
 
+def _rows_by_columns(value: object) -> object:
+    match = re.fullmatch(r"\s*(\d+)\s*[x×]\s*(\d+)\s*", value) if isinstance(value, str) else None
+    return [int(size) for size in match.groups()] if match else value
+
+
 def _not_too_many(elements: int | tuple[int, int]) -> int | tuple[int, int]:
     if np.prod(elements) > MAX_WIDTH:
         raise ValueError(f"should be at most {MAX_WIDTH} in all")
@@ -59,7 +64,7 @@ def _not_too_many(elements: int | tuple[int, int]) -> int | tuple[int, int]:
 
 
 Width = Annotated[Whole, Field(ge=1, le=MAX_WIDTH)]
-Elements = Annotated[Width | tuple[Width, Width], AfterValidator(_not_too_many)]
+Elements = Annotated[Width | tuple[Width, Width], BeforeValidator(_rows_by_columns), AfterValidator(_not_too_many)]
 """The antennas of an array: a number on a line, or rows and columns in a plane."""
 Bits = Annotated[Whole, Field(ge=0, le=MAX_BITS)]
 BitsOrIdeal = Annotated[Bits | Literal["ideal"], BeforeValidator(_ideal_as_a_word)]

@@ -13,7 +13,8 @@ from beambits.core.units import BY_SUFFIX
 MAX_WIDTH = 4096
 """The most antennas, chains or streams on one port."""
 
-_LISTED = re.compile(r"\s*[\w-]+(\s*,\s*[\w-]+)+\s*")
+_LISTED = re.compile(r"\s*[\w.-]+(\s*,\s*[\w.-]+)+\s*")
+_THOUSANDS = re.compile(r"\s*[1-9]\d{0,2}(,\d{3})+\s*")
 
 
 class Settings(BaseModel):
@@ -84,7 +85,11 @@ def _reread(values: Mapping[str, Any], problems: Sequence[ErrorDetails]) -> Any:
         kinds = {p["type"] for p in problems if _path(values, p["loc"]) == key}
         if not key or _at(values, key) != text:
             continue
-        if kinds & {"list_type", "tuple_type"} and "float_parsing" not in kinds and _LISTED.fullmatch(text):
+        decimal = "float_parsing" in kinds and text.count(",") == 1 and "." not in text
+        if kinds & {"list_type", "tuple_type"} and not decimal and _LISTED.fullmatch(text):
+            if _THOUSANDS.fullmatch(text):
+                either = f"write {text.replace(',', '')}, or [{text.replace(',', ', ')}] for a list"
+                raise InputError(f"{'.'.join(map(str, key))}: {brief(text)} could mean two things; {either}", key)
             words = [word.strip() for word in text.split(",")]
             return _replaced(values, key, [int(word) if word.isdecimal() else word for word in words])
         name = next((step for step in key[::-1] if isinstance(step, str)), "")

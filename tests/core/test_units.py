@@ -3,6 +3,7 @@
 import pytest
 from pydantic import Field
 
+import beambits
 from beambits.core.errors import InputError
 from beambits.core.parameters import BitsOrIdeal, Decibels, Hertz, SampleRate, Seconds, param
 from beambits.core.validation import Real, Settings, validate
@@ -59,3 +60,12 @@ def test_text_that_can_mean_one_thing_is_taken(name, text, value):
 def test_anything_else_is_refused_in_words(name, text, message):
     with pytest.raises(InputError, match=message):
         validate(Typed, {name: text})
+
+
+def test_commas_and_crosses_are_read_only_where_they_can_mean_one_thing():
+    assert beambits.load("link", tx_antennas="2x4")["tx_array"].antennas == (2, 4)
+    graph = beambits.load("downlink", antennas=6, users=3, path_loss_db="0,5.5,15", modulation="qpsk,16qam,bpsk")
+    assert graph["source"].modulation == ["qpsk", "16qam", "bpsk"]
+    assert [block.loss_db for block in graph.blocks.values() if block.type == "path_loss"] == [[0, 5.5, 15]]
+    with pytest.raises(InputError, match="could mean two things; write 1024"):
+        beambits.load("link", tx_antennas="1,024")
