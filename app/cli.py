@@ -107,12 +107,12 @@ def run(
 )
 def solve(
     channels: Annotated[Path, Argument(metavar="CHANNELS", help="A NumPy, MATLAB, Octave, HDF5 or CSV file.")],
-    tx_chains: Annotated[int, Option(help="Transmit RF chains.")],
-    rx_chains: Annotated[int, Option(help="Receive RF chains.")],
     streams: Annotated[int, Option(help="Data streams, at most.")],
     snr_db: Snr,
+    tx_chains: Annotated[int | None, Option(help="Transmit RF chains; by default one for each stream.")] = None,
+    rx_chains: Annotated[int | None, Option(help="Receive RF chains; by default one for each stream.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE.npz", help="Save the designs here.")] = None,
-    solver: Annotated[str, Option(help="ee, admm, admm-printed, uniform, digital, brute-force, omp or altmin.")] = "ee",
+    solver: Annotated[str, Option(help="Such as ee, admm, uniform, digital, omp, altmin or covariance.")] = "ee",
     settings: Annotated[
         list[str] | None,
         Option("--set", metavar="NAME=VALUE", help=_SOLVE_SETTINGS),

@@ -4,6 +4,7 @@ import re
 import shlex
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,14 @@ def _system_and_solver(sizes: Mapping[str, Any], name: str, settings: Mapping[st
         else:
             raise InputError(f"solver {name}: {unknown('option or setting', key, [*own, *_OF_SYSTEM, 'power.model'])}")
     try:
-        return System(**sizes, **fields, power=power_model(terms)), Solver(name, **options)
+        chains = {key: sizes["streams"] for key, value in sizes.items() if value is None}
+        system = System(**{**sizes, **chains}, **fields, power=power_model(terms))
+        system = replace(system, power=system.power.at_rates(system.sampling, system.sampling))
+        for end in ("tx", "rx"):
+            kind = getattr(system, f"{end}_architecture")
+            if kind in ("digital", "analog") and sizes[f"{end}_chains"] is not None:
+                tell(f"--{end}-chains has no effect where that end is {kind}", "warning")
+        return system, Solver(name, **options)
     except InputError as error:
         culprit = next((key for key in settings if error.key[:1] == (key.rpartition(".")[2],)), None)
         raise error.under(label=f"setting {culprit}" if culprit else "") from None
@@ -72,6 +80,12 @@ def _measured(number: int, h: Matrix, design: Design, system: System) -> FrameRe
         metrics = user_metrics(h, design, system, Emission(), True)
     else:
         metrics = design_metrics(h, design, system.noise, system.power, None, system.sampling)
+    if "rate" in design.info:  # It knows the constellation and the alignment, which the models do not.
+        metrics["solver_rate"] = design.info["rate"]
+    rate = metrics.get("solver_rate", metrics["bussgang_rate"])
+    metrics["expected_energy_efficiency"] = rate / metrics["power"]
+    if bandwidth := system.power.bandwidth:
+        metrics.update(expected_data_rate=rate * bandwidth, expected_bits_per_joule=rate * bandwidth / metrics["power"])
     chosen = {"modulation": design.modulation} if design.modulation else {}
     blocks: dict[str, dict[str, object]] = {"dac": {"bits": design.dac_bits}, "adc": {"bits": design.adc_bits}}
     blocks["training"] = {"aligned": design.info.get("aligned", False)}

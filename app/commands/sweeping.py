@@ -68,12 +68,16 @@ def _sheet(results: "pd.DataFrame") -> Sheet:
     figures = [name for name in wanted if f"{name}_high" in results and name not in axes][:_FIGURES]
     counts = ["frames", *(name for name in ("outages", "lost_frames") if name in results and results[name].any())]
     headings = [heading(name, results.attrs) for name in figures]
-    header = [*axes, *counts, *(f"{h.name}\n{h.unit}".strip() for h in headings)]
+    header = [
+        *(f"{name}\n{heading(name, results.attrs).unit}".strip() for name in axes),
+        *counts,
+        *(f"{h.name}\n{h.unit}".strip() for h in headings),
+    ]
     rows = [
         [*(short(row[name]) for name in axes + counts), *(_cell(row, name) for name in figures)]
         for row in results.head(_ROWS).to_dict("records")
     ]
-    numbers = [place for place, name in enumerate(header) if name not in axes or results[name].dtype.kind in "iuf"]
+    numbers = [n for n in range(len(header)) if n >= len(axes) or results[axes[n]].dtype.kind in "iuf"]
     return Sheet(header, rows, numbers, "Means, with their 95 % intervals in brackets:")
 
 

@@ -9,6 +9,7 @@ RATE, EFFICIENCY = "bit/s/Hz", "bit/Hz/J"
 
 STANDARD = (
     Measurement("rate", "Rate, measured", RATE, in_outage="zero"),
+    Measurement("solver_rate", "Rate, solver's own model", RATE, in_outage="zero"),
     Measurement("bussgang_rate", "Rate, Bussgang model", RATE, in_outage="zero"),
     Measurement("aqnm_rate", "Rate, AQNM model", RATE, in_outage="zero"),
     Measurement("paper_rate", "Rate, paper's model", RATE, in_outage="zero"),
@@ -26,6 +27,10 @@ STANDARD = (
     Measurement("paper_energy_efficiency", "EE, paper's model", EFFICIENCY, in_outage="zero", shown=False),
     Measurement("net_energy_efficiency", "EE, net of overhead", EFFICIENCY, in_outage="zero"),
     Measurement("bits_per_joule", "Bits per joule", "bit/J", in_outage="zero"),
+    # `solve` sends no symbols. It works these out from the solver's rate, or else from the Bussgang model's.
+    Measurement("expected_energy_efficiency", "EE, expected", EFFICIENCY, in_outage="zero"),
+    Measurement("expected_data_rate", "Data rate, expected", "bit/s", in_outage="zero"),
+    Measurement("expected_bits_per_joule", "Bits per joule, expected", "bit/J", in_outage="zero"),
     Measurement("streams_on", "Streams in use"),
     Measurement("training_samples", "Training per frame", "samples"),
     Measurement("sinr", "SINR", per="stream", decibels=True, in_outage="left out"),

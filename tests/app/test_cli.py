@@ -115,3 +115,16 @@ def test_solve_says_when_the_models_read_low(cli, rng, tmp_path):
     command = ("solve", "h.npy", "--solver=ee", "--tx-chains=3", "--rx-chains=2", "--streams=2", "--snr-db=20")
     assert "3 of 3 designs align" in cli(*command, "--out=a.npz").stdout
     assert "align" not in cli(*command, "--out=b.npz", "--set=align=false").stdout
+
+
+def test_solve_expects_the_constellations_rate_in_real_units(cli, rng, tmp_path):
+    np.save(tmp_path / "h.npy", rng.normal(size=(2, 4, 12, 2)) @ [1, 1j] / np.sqrt(2))
+    command = ("solve", "h.npy", "--streams=2", "--snr-db=20", "--set=power=components", "--set=power.bandwidth=1GHz")
+
+    def figure(name, *flags):
+        line = next(line for line in cli(*command, *flags).stdout.splitlines() if line.startswith(name))
+        return float(line.removeprefix(name).split()[0])
+
+    assert figure("Data rate, expected", "--set=modulation=qpsk") == pytest.approx(4e9, rel=0.01)
+    plain, faster = (figure("Power drawn", "--solver=covariance", f"--set=sampling={n}") for n in (1, 3))
+    assert faster - plain == pytest.approx(2 * 2 * 2 * 494e-15 * 1e9 * 2**4, abs=2e-3)
