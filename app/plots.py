@@ -8,7 +8,8 @@ from collections.abc import Mapping
 
 from matplotlib.figure import Figure
 
-from beambits.blocks import SpectrumProbe
+from beambits.blocks import ClusteredChannel, SpectrumProbe
+from beambits.blocks.channels.ray_channel import RayChannel
 from beambits.core.errors import InputError
 from beambits.flowgraphs import Flowgraph, Result
 from beambits.flowgraphs.pictures.beams import draw_beams
@@ -32,7 +33,9 @@ def plot_beams(design: Design, link: Flowgraph | System | None = None) -> Figure
         raise InputError(f"plot_beams takes a Design, such as result.last.design, not {type(design).__name__}")
     if isinstance(link, Flowgraph):
         training = link.definition.checked().training
-        return draw_beams(design, training.system if training else None)
+        channel = training.link.truth if training else None
+        transposed = isinstance(channel, RayChannel) and not isinstance(channel, ClusteredChannel)
+        return draw_beams(design, training.system if training else None, transposed)
     return draw_beams(design, link)
 
 

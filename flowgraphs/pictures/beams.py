@@ -34,7 +34,8 @@ def array_gain(
     return power.reshape(along.shape) / np.sum(abs(weights) ** 2)
 
 
-def draw_beams(design: Design, system: System | None) -> Figure:
+def draw_beams(design: Design, system: System | None, transposed: bool = False) -> Figure:
+    """`transposed` is for a channel that has aᵀ of the transmit array where the literature writes aᴴ."""
     ends = [
         (
             "Transmit",
@@ -63,6 +64,7 @@ def draw_beams(design: Design, system: System | None) -> Figure:
                     f"the design has {len(analog)} {side.lower()} antennas, and the link {geometry.elements}"
                 )
             weights = (analog @ baseband).reshape(-1, len(analog), baseband.shape[-1])  # (carriers, antennas, streams)
+            weights = weights.conj() if transposed and side == "Transmit" else weights
             beams = {int(n): weights[:, :, n].T for n in streams if weights[:, :, n].any()}
             (_line if geometry.rows == 1 or not beams else _plane)(axes, beams, geometry)
             shape = f"line of {geometry.columns}" if geometry.rows == 1 else f"{geometry.rows} × {geometry.columns}"

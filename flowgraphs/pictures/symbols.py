@@ -40,7 +40,8 @@ def draw_symbols(axes: Axes, frame: FrameResult, stream: int) -> None:
     received, modulation = frame.constellation[stream], frame.modulation[stream]
     received = received[np.isfinite(received)].astype(complex)
     rails = np.maximum(abs(received.real), abs(received.imag))
-    reach = max(1.5, 1.15 * float(np.quantile(rails, 0.99)) if len(rails) else 0)
+    usual, large = np.quantile(rails, (0.5, 0.99)).tolist() if len(rails) else (0, 0)
+    reach = max(1.5, 1.15 * min(large, 4 * usual))  # A few carriers in a deep fade must not shrink all the others.
     points, counts = np.unique(np.round(received * 200 / reach) * reach / 200, return_counts=True)
     density = np.exp(-0.5 * (abs(points[:, None] - points) * 14 / reach) ** 2) @ counts
     order = np.argsort(density)

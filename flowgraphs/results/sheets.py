@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 
@@ -167,6 +168,9 @@ def _remarks(totals: Totals, found: dict[str, Estimate]) -> Iterator[str]:
             "Weak streams dominate EVM and BER, though the mean SINRs hide them. They still add to the rate, which "
             "assumes a code. To hold a BER target, set modulation=auto."
         )
+    by_carrier = [evm for evm in totals.curves().get("carrier_evm", ()) if evm >= 0]
+    if by_carrier and statistics.fmean(by_carrier) > 2 * statistics.median(by_carrier):
+        yield "A few carriers with almost no signal dominate the EVM. The SINR describes the band better."
     if any(name.startswith("sinr_") and estimate.value == math.inf for name, estimate in found.items()):
         yield "A mean SINR is infinite if in any frame all of that stream's symbols arrived exactly as they were sent."
     if sent == {"gaussian"}:

@@ -8,7 +8,7 @@ from beambits.core.arrays import Flags, Matrix, Reals
 from beambits.core.matrices import hermitian
 from beambits.solver.design import Design
 from beambits.solver.ee.goal import score, unmet
-from beambits.solver.ee.problem import Hardware
+from beambits.solver.ee.problem import AUTO, Hardware
 from beambits.solver.rates.band import couple, reception
 from beambits.solver.rates.distortion import table_rows
 from beambits.solver.rates.models import to_paper_scale
@@ -16,6 +16,9 @@ from beambits.solver.wideband.search import Candidate, Search
 from beambits.solver.wideband.stacks import from_stack
 from beambits.solver.wideband.starts import places
 from beambits.solver.wideband.streams import carried
+
+_FAINT = 0.2
+"""The SINR below which a stream earns little more on a carrier than its power would earn on the others."""
 
 
 class Rated(NamedTuple):
@@ -34,12 +37,12 @@ class Rated(NamedTuple):
 
 
 def rated(search: Search, candidate: Candidate, kept: Flags | None = None) -> Rated:
-    """`search` must hold every carrier, in the order of their frequencies. Streams that are not `kept` are off."""
+    """`search` must hold every carrier, in the order of their frequencies. Streams are off where not `kept`."""
     problem, (tx, rx, baseband), system = search.problem, candidate.beams, search.problem.system
     f_bb = from_stack(baseband) / (1 - problem.tx.mse[candidate.dac])[:, None]
     # What is left of a stream on a carrier that it is leaving carries nothing.
     powers = np.sum(abs(f_bb) ** 2, axis=1, keepdims=True)
-    f_bb = f_bb * (powers > 1e-8 * powers.mean()) * (True if kept is None else kept)
+    f_bb = f_bb * (powers > 1e-8 * powers.mean()) * (True if kept is None else kept[..., None, :])
     dac, adc = map(table_rows, search.bits(candidate))
     path, noise = reception(couple(search.band.h, tx, rx), f_bb, dac, adc, system.noise, system.sampling, True)
     loading = 1e-11 * (noise + path @ hermitian(path)).real.mean(axis=0).diagonal() + 1e-300
@@ -48,6 +51,8 @@ def rated(search: Search, candidate: Candidate, kept: Flags | None = None) -> Ra
     sinr = np.maximum(1 / np.linalg.inv(gain).diagonal(axis1=1, axis2=2).real - 1, 0)
     # A stream that the climb has all but emptied would still be sent, and half of its bits would be wrong.
     alive = sinr.max(axis=0) >= min(0.01, 1e-3 * sinr.max())
+    if AUTO not in problem.orders:  # The same holds on a single carrier, where it would also swamp the EVM.
+        alive = alive & ((sinr >= min(_FAINT, 0.03 * sinr.mean())) | ~f_bb.any(axis=1))
     if kept is None and not alive.all():
         return rated(search, candidate, alive)
     alone = np.array([carried(*stream, system.target_ber) for stream in zip(problem.orders, sinr.T, strict=False)])

@@ -109,3 +109,11 @@ def test_a_planar_beam_points_where_it_is_steered():
     system = System(tx_chains=1, rx_chains=1, streams=1, snr_db=0, tx_geometry=ArrayGeometry(4, 6))
     image = plot_beams(Design(weights, [[1]], [4], [[1]], [[1]], [4]), system).axes[0].images[0].get_array()
     assert np.subtract(np.unravel_index(image.argmax(), image.shape), 90).tolist() == [-17, 29]
+
+
+def test_both_beams_point_along_a_traced_ray(tmp_path):
+    (tmp_path / "ray.csv").write_text("gain_db,delay_ns,aod_az_deg,aoa_az_deg\n0,0,30,-20\n")
+    channel = {"type": "path_list", "path": str(tmp_path / "ray.csv"), "rx_antennas": 8}
+    graph = load("link", {"blocks.channel": channel}, tx_chains=1, rx_chains=1, streams=1, solver="altmin")
+    lines = [axes.lines[0] for axes in plot_beams(graph.step().design, graph).axes]
+    assert [line.get_xdata()[np.argmax(line.get_ydata())] for line in lines] == pytest.approx([30, -20], abs=0.3)

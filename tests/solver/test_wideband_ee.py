@@ -178,3 +178,8 @@ def test_under_auto_the_link_carries_what_it_promises_and_beats_a_design_for_gau
     for frame in frames:
         assert frame.metrics["rate"] == pytest.approx(frame.design.info["rate"], abs=0.1)
     assert np.mean([frame.metrics["energy_efficiency"] for frame in frames]) > 1.1 * rival.energy_efficiency
+
+
+def test_no_carrier_keeps_a_trace_of_a_stream():
+    for frame in load("ofdm").run(10).frames:
+        assert frame.evm < 0.4
