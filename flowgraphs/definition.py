@@ -54,6 +54,9 @@ class Definition:
         """Put a block into the first chain that leads on from another. The source feeds its `reference`, if any."""
         if after not in self.blocks or after == name:
             raise InputError(unknown("block", after, self.blocks.keys() - {name}), ("after",))
+        if not self.blocks[name].outputs:
+            way = "it wires itself" if self.blocks[name].watched_block() else f"add the connection `{after} -> {name}`"
+            raise InputError(f"it has no output to pass the signal on; leave out after, and {way}", ("after",))
         side_ports = [[after, port] for port in self.blocks[after].outputs[1:]]
         for chain in self.chains:
             for position, end in enumerate(chain[:-1]):
@@ -105,6 +108,12 @@ class Definition:
                 reason = reasons[0] if reasons else "since nothing uses it, or another setting has taken its place"
                 message = f"setting {name} has no effect {reason}{self.advice_on(name)}"
                 warnings.warn(message, BeambitsWarning, stacklevel=4)
+            for key in self.template.targets(name, self.blocks):
+                if key[0] == "blocks" and len(key) == 2 and (block := self.blocks.get(str(key[1]))):
+                    for parameter, reason in block.unused_parameters().items():
+                        if block.given_parameters.get(parameter) is not None:
+                            message = f"setting {name}.{parameter} has no effect {reason}"
+                            warnings.warn(message, BeambitsWarning, stacklevel=4)
 
     def advice_on(self, name: str) -> str:
         """The end of a message about a variable that nothing uses, if a replaced block has such a parameter."""

@@ -51,7 +51,7 @@ class WidebandChannel(Channel):
 
     _input = Stream(1)
     _windowed: tuple[Matrix, Reals] | None = None
-    """With OFDM, this frame's taps and the share of each that strays."""
+    """This frame's taps and the share of each that strays."""
 
     def frequency_response(self, seed: int, frame: int, offsets_hz: Reals) -> Matrix:
         """H at these distances from the centre frequency, (F, rx, tx). They reach beyond half the sample rate."""
@@ -92,7 +92,7 @@ class WidebandChannel(Channel):
         return Band(float(rate), float(rate / per_symbol)) if rate else None
 
     def stray_share(self, tx_beams: Matrix | None = None, rx_beams: Matrix | None = None) -> float:
-        """The share of this frame's energy that the cyclic prefix does not cover, and that becomes interference.
+        """The share of this frame's energy that no cyclic prefix covers, and that becomes interference.
 
         With beams, (antennas, beams), it is the share of what passes through them.
         """
@@ -200,7 +200,9 @@ class WidebandChannel(Channel):
         else:
             gains = sampled.symbol_gains(taps, float(stream.oversampling), delay + 1)
             on_time = int(np.argmax(sampled.tap_energies(gains)))
-            h = gains[on_time]
+            h, step = gains[on_time], max(round(stream.oversampling), 1)
+            spaced = sampled.symbol_gains(taps, float(stream.oversampling), len(taps))[on_time % step :: step]
+            self._windowed = spaced, 1.0 * (np.arange(len(spaced)) != on_time // step)
         return h, Transfer(np.concatenate([np.zeros((delay - on_time, *taps.shape[1:])), taps]))
 
     def _whole_band(

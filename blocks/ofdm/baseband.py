@@ -36,12 +36,18 @@ class CarrierPrecoder(_PerCarrier, PrecoderRole, type="carrier_precoder"):
     matrix: ComplexMatrices | None = param(None, "F_BB, (used carriers, chains, streams); a training stage sets it")
     chains: Width | None = param(None, "Number of transmit chains, if no matrix is given")
 
+    _chains_follow = False
+
     def shape(self, streams: int) -> tuple[int, ...]:
         return (matrix_width(self, "matrix", "chains", streams, input_axis=1),)
 
     def join_link(self, plan: LinkPlan) -> None:
         self.hand_over("matrix")
+        self._chains_follow = bool(plan.tx_chains)
         self.set_unchecked(chains=plan.tx_chains or self.given_parameters.get("chains"))
+
+    def unused_parameters(self) -> dict[str, str]:
+        return {"chains": "on a digital or analog array"} if self._chains_follow else {}
 
     def set_precoder(self, f_bb: Matrix) -> None:
         self.set_unchecked(matrix=f_bb)

@@ -31,17 +31,18 @@ class Amplifier(Block, type="amplifier"):
 
     A class A amplifier always draws saturation² / `peak_efficiency`, and one of class B draws saturation · |y| /
     `peak_efficiency`. Over all channels, it measures `output_power`, the `amplifier_power` drawn, their ratio
-    `efficiency`, and `output_backoff`. A link's power and energy efficiency count that draw.
+    `efficiency`, and `output_backoff`. In a link's transmitter the two powers are in watts, and the link's power
+    counts that draw.
 
     >>> Amplifier(saturation=1, smoothness=1)([0.01, 1, 100]).real.round(3)
     array([0.01 , 0.707, 1.   ], dtype=float32)
     """
 
-    backoff_db: Decibels | None = param(
-        None, "Input back-off: saturation's power over the mean input power; 8 if not given", ge=-60, le=60
+    backoff_db: Decibels = param(
+        _BACKOFF_DB, "Input back-off: saturation's power over the mean input power", ge=-60, le=60
     )
     saturation: Positive | None = param(None, "A fixed largest amplitude, in place of the back-off")
-    smoothness: Real | None = param(None, "Rapp's p, 2 if not given: the larger, the sharper the knee", ge=0.5, le=1e6)
+    smoothness: Real = param(_SMOOTHNESS, "Rapp's p: the larger, the sharper the knee", ge=0.5, le=1e6)
     am_pm_deg: Degrees = param(0.0, "The turn of phase that a very large input approaches", ge=-360, le=360)
     am_pm_knee: Positive = param(1.0, "The amplitude, over saturation, at which half of that turn is reached")
     am_pm_exponent: Real = param(2.0, "How steeply the turn sets in", ge=1, le=100)
@@ -66,21 +67,23 @@ class Amplifier(Block, type="amplifier"):
     _input_power, _make_up, _live = 0.0, 1.0, 0
 
     def check_parameters(self) -> None:
-        if self.saturation and self.backoff_db is not None:
+        if self.saturation and self.backoff_db != _BACKOFF_DB:
             raise InputError("saturation is fixed, so backoff_db cannot apply", ("backoff_db",))
-        if self.table is not None and (self.smoothness or self.am_pm_deg):
-            name = "smoothness" if self.smoothness else "am_pm_deg"
+        if self.table is not None and (self.smoothness != _SMOOTHNESS or self.am_pm_deg):
+            name = "am_pm_deg" if self.am_pm_deg else "smoothness"
             raise InputError(f"the table gives the whole curve, so {name} cannot apply", (name,))
 
     def unused_parameters(self) -> dict[str, str]:
-        return {} if self.am_pm_deg else dict.fromkeys(("am_pm_knee", "am_pm_exponent"), "without am_pm_deg")
+        unused = {} if self.am_pm_deg else dict.fromkeys(("am_pm_knee", "am_pm_exponent"), "without am_pm_deg")
+        unused |= {"backoff_db": "with a fixed saturation"} if self.saturation else {}
+        return unused | ({} if self.table is None else {"smoothness": "with a table"})
 
     def shape(self, width: int) -> tuple[int, ...]:
         if self.table is not None:
             self._segments = amplifier_curves.measured(rows_of(self.table, "table"), "table")
         else:
-            smoothness, turn = self.smoothness or _SMOOTHNESS, math.radians(self.am_pm_deg)
-            self._segments = amplifier_curves.rapp(smoothness, turn, self.am_pm_knee, self.am_pm_exponent)
+            turn = math.radians(self.am_pm_deg)
+            self._segments = amplifier_curves.rapp(self.smoothness, turn, self.am_pm_knee, self.am_pm_exponent)
         return (width,)
 
     def can_learn(self) -> bool:
@@ -100,8 +103,7 @@ class Amplifier(Block, type="amplifier"):
 
     def _limit(self) -> float:
         """The amplitude of saturation, at a gain of 1."""
-        backoff_db = _BACKOFF_DB if self.backoff_db is None else self.backoff_db
-        return self.saturation or math.sqrt(self._input_power) * 10 ** (backoff_db / 20)
+        return self.saturation or math.sqrt(self._input_power) * 10 ** (self.backoff_db / 20)
 
     def _gain(self) -> float:
         return self._make_up if self.keep_power else 1.0

@@ -41,7 +41,7 @@ class Oscillator(Block, type="oscillator"):
     offset_hz: Hertz | list[Hertz] = param(0.0, "Frequency offset, or one per channel")
     linewidth_hz: Annotated[Hertz, Field(ge=0)] = param(0.0, "Wiener noise: the carrier's full width at half height")
     phase_noise: NumberTable = param(None, "Rows of offset in Hz and level in dBc/Hz, or a text file of them")
-    shared: bool = param(True, "One oscillator serves all channels; otherwise each has its own phase and noise")
+    shared: bool = param(True, "One oscillator serves all channels, except by default at separate users")
     sample_rate: SampleRate | None = param(None, "In Hz; needed only if the stream has none")
 
     independent_frames = True

@@ -9,8 +9,8 @@ variables:
   streams: 5
   snr_db: 10
   modulation: gaussian  # or bpsk, qpsk, 8psk, 16qam, 64qam, 256qam, auto
-  solver: ee            # or admm, admm-printed, uniform, digital, brute-force, omp, altmin
-  bits: 4               # for uniform, omp and altmin
+  solver: ee            # or admm, admm-printed, uniform, digital, brute-force, omp, altmin, covariance
+  bits: 4               # for uniform, omp, altmin and covariance
   dac_bits:             # in place of bits, for one end; also `ideal`. For ee, the values it may choose.
   adc_bits:
   tx_architecture: fully-connected  # or sub-connected, analog, digital
@@ -42,8 +42,10 @@ training:
   csi: $csi
   oscillators: $oscillators
   options:
-    ee:      {dac_bits: $dac_bits, adc_bits: $adc_bits}
-    digital: {dac_bits: $dac_bits, adc_bits: $adc_bits}
-    uniform: {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
-    omp:     {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
-    altmin:  {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    ee:         {dac_bits: $dac_bits, adc_bits: $adc_bits}
+    admm:       {dac_bits: $dac_bits, adc_bits: $adc_bits}
+    digital:    {dac_bits: $dac_bits, adc_bits: $adc_bits}
+    covariance: {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    uniform:    {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    omp:        {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}
+    altmin:     {dac_bits: $dac_bits, adc_bits: $adc_bits, bits: $bits}

@@ -12,7 +12,7 @@ from beambits.blocks.contract.streams import Frame
 from beambits.core.errors import FrameLost, InputError
 from beambits.core.files import same_file
 from beambits.flowgraphs.results.frame import FrameResult
-from beambits.flowgraphs.running.prefix import short_prefix_note
+from beambits.flowgraphs.running.prefix import interference_note
 from beambits.flowgraphs.running.radiation import find_radiation
 from beambits.flowgraphs.running.schedule import Schedule
 from beambits.flowgraphs.running.scheduler import Scheduler
@@ -64,7 +64,7 @@ class FrameLoop:
         channels = [block for block in blocks.values() if isinstance(block, ChannelRole)]
         self.group = max((channel.coherence_frames() for channel in channels), default=1)
         self._channel = link.truth if link else channels[0] if len(channels) == 1 else None
-        self._under_ofdm = [c for c in channels if isinstance(c, WidebandChannel) and c.input_streams[0].carriers]
+        self._dispersive = [channel for channel in channels if isinstance(channel, WidebandChannel) and channel.band]
 
     def supply(self) -> Supply | None:
         """The fewest frames that any block has data for."""
@@ -108,12 +108,11 @@ class FrameLoop:
         result.outage = bool(self._channel and result.h is not None and not np.count_nonzero(result.h))
         if self._meter:
             result.notes += self._meter.frame_notes(metrics)
-        for channel in self._under_ofdm if "sinr" in metrics else ():
-            result.notes += short_prefix_note(channel, metrics["sinr"], design)
+        for channel in self._dispersive if "sinr" in metrics else ():
+            result.notes += interference_note(channel, metrics["sinr"], design)
         for block in self._noting:
             result.notes += block.frame_notes(result.blocks[block.name])
-        if self._calibration.missed_target:
-            result.notes += ("target_ber cannot be met: the best stream was sent as BPSK all the same",)
+        result.notes += self._calibration.notes(metrics, count)
         return result
 
 

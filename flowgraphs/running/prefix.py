@@ -14,8 +14,8 @@ _NOTICEABLE = 0.1
 """Interference matters from this share of all that disturbs the streams. It then costs about half a dB."""
 
 
-def short_prefix_note(channel: WidebandChannel, sinrs: Reals, design: Design | None) -> tuple[str, ...]:
-    """A frame's note, if the energy outside the prefix matters beside its noise and distortion."""
+def interference_note(channel: WidebandChannel, sinrs: Reals, design: Design | None) -> tuple[str, ...]:
+    """A frame's note, if the echoes that no prefix covers matter beside its noise and distortion."""
     stray, heard = channel.stray_share(), sinrs[sinrs > 0]
     least = max(_NOTICEABLE / heard.mean(), 1e-9) if len(heard) else 1.0
     if stray > least and design:  # Beams often miss the late clusters.
@@ -23,6 +23,11 @@ def short_prefix_note(channel: WidebandChannel, sinrs: Reals, design: Design | N
         stray = channel.stray_share(tx, rx) if (len(rx), len(tx)) == channel.h.shape[-2:] else stray
     if stray <= least:
         return ()
+    if not channel.input_streams[0].carriers:
+        return (
+            f"the channel has echoes: {100 * stray:.2g} % of the signal becomes interference between symbols, which "
+            "the rate models leave out; a single carrier has no equalizer for it, so use OFDM",
+        )
     return (
         f"the channel outlasts the cyclic prefix: {100 * stray:.2g} % of the signal becomes interference, which the "
         "rate models leave out; raise prefix, and carriers with it",

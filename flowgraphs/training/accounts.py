@@ -82,18 +82,23 @@ def net_metrics(rate: float, watts: float, samples: int, overhead: Overhead, sha
     }
 
 
-def amplifier_draw(measured: Mapping[str, Mapping[str, Any]], radiated: float, ahead: Collection[str]) -> float | None:
-    """The watts that the blocks with an `amplifier_power` drew, if there are any.
+def charge_amplifiers(
+    measured: Mapping[str, dict[str, Any]], radiated: float, ahead: Collection[str], watts_per_unit: float
+) -> float | None:
+    """What the transmitter's blocks with an `amplifier_power` drew, if there are any. Their entries become watts.
 
     The stream `ahead` of the transmit array is not in watts, since the array scales it. An amplifier there delivers
     what is radiated, at the efficiency that it measured. So does one that is followed by a gain that nobody pays for.
     """
-    watts = []
+    drawn = []
     for name, block in measured.items():
         if "amplifier_power" in block:
             scale = radiated / block["output_power"] if block.get("output_power") else 1.0
-            watts.append(block["amplifier_power"] * (scale if name in ahead else max(scale, 1.0)))
-    return sum(watts) if watts else None
+            scale = scale if name in ahead else max(scale, 1.0)
+            drawn.append(block["amplifier_power"] * scale)
+            for key in block.keys() & {"amplifier_power", "output_power"}:
+                block[key] *= scale * watts_per_unit
+    return sum(drawn) if drawn else None
 
 
 def total_of(measurement: str, measured: Mapping[str, Mapping[str, Any]]) -> float | None:

@@ -85,7 +85,7 @@ class Calibration:
                 "modulation auto cannot train in a graph that plays samples from elsewhere",
                 ("blocks", self._adaptive[0].source.name, "modulation"),
             )
-        local = _transmitter(wiring, link) & learners if link and preamble else set()
+        local = link.transmitter() & learners if link and preamble else set()
         self._passes = []
         for names, learning, size, on_air in (
             (wiring.upstream(local), local, length, False),
@@ -95,7 +95,7 @@ class Calibration:
                 train = {name: _symbols_for(wiring, name, link) for name in learning}
                 self._passes.append(_Pass(Schedule(scheduler, names, burst=size, train=train), size, on_air))
         self._rounds = 0
-        self.missed_target = False
+        self._missed_target = False
 
     def airtime(self) -> int:
         """Symbols of preamble that the current frame has sent."""
@@ -103,7 +103,7 @@ class Calibration:
 
     def run(self, frame: Frame, design: Design | None = None) -> None:
         """`auto` starts from the constellations of the `design`, if its solver chose any."""
-        self._rounds, self.missed_target = 0, False
+        self._rounds, self._missed_target = 0, False
         for source, _, streams in self._adaptive:
             source.use_orders(None)
             if design and design.modulation and self._link and source is self._link.source:
@@ -114,6 +114,16 @@ class Calibration:
         self._send(frame)
         for adaptive in self._adaptive:
             self._choose_modulation(frame, adaptive)
+
+    def notes(self, metrics: Mapping[str, Any], samples: int) -> tuple[str, ...]:
+        """A sentence if `auto` could not meet its target, or if the data did far worse than the bursts."""
+        if self._missed_target:
+            return ("target_ber cannot be met: the best stream was sent as BPSK all the same",)
+        for source, _, streams in self._adaptive[:1] if "stream_ber" in metrics else ():
+            rates = metrics["stream_ber"][[stream for stream in streams if stream < len(metrics["stream_ber"])]]
+            if (worst := np.fmax.reduce(rates, initial=0)) > 5 * source.ber_target() + 10 / samples:
+                return (f"target_ber was missed: a stream measured {worst:.2g}, so the link changed after training",)
+        return ()
 
     def _send(self, frame: Frame) -> None:
         airtime = (frame.airtime or 0) + self.airtime()
@@ -143,17 +153,10 @@ class Calibration:
             else:
                 ceilings = {stream: max(order, _ORDERS[0]) for stream, order in wanted.items()}
                 if all(orders[stream] == ceilings[stream] for stream in streams):
-                    self.missed_target |= wanted[weakest] == OFF
+                    self._missed_target |= wanted[weakest] == OFF
                     return
                 orders[streams] = [ceilings[stream] for stream in streams]
             self._send(frame)
-
-
-def _transmitter(wiring: Wiring, link: Link) -> set[str]:
-    """All that lies ahead of the channel, or else up to the transmit array."""
-    if link.channel:
-        return set(wiring.upstream([link.channel.name])) - {link.channel.name}
-    return set(wiring.upstream([link.tx_array.name]))
 
 
 class _Demand(NamedTuple):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from beambits.blocks import Block
 from beambits.blocks.channels.path_loss import PathLoss
 from beambits.blocks.contract import roles
+from beambits.blocks.rf.oscillator import Oscillator
 from beambits.core.arrays import Complexes, Matrix
 from beambits.core.errors import BeambitsWarning, InputError, unknown
 from beambits.core.geometry import ArrayGeometry
@@ -72,6 +73,7 @@ class Link:
         self.user_turns: Complexes | None = None
         """The factor by which each user's own oscillator turns it further."""
         self._losses = self._path_losses()
+        self._part_oscillators()
         others = [block for block in wiring.blocks.values() if isinstance(block, roles.Role) and block not in present]
         for block in (*present, *(other for other in others if self.combiner.name in wiring.upstream([other.name]))):
             try:
@@ -189,6 +191,24 @@ class Link:
 
         at_symbol_rate = self.dac.input_streams[0].rate == 1 and not self.dac.input_streams[0].carriers
         return bool(self.truth) and at_symbol_rate and all(map(known, path))
+
+    def has_further_blocks(self) -> bool:
+        """Whether anything but the roles and the path losses changes the signal between the two arrays' chains."""
+        path = (self._wiring.blocks[name] for name in self._wiring.upstream([self.adc.name], stop=self.dac.name))
+        return not all(isinstance(block, roles.Role | PathLoss) or block.passes_through for block in path)
+
+    def transmitter(self) -> set[str]:
+        """The names of all that lies ahead of the channel, or else up to the transmit array."""
+        if self.channel:
+            return set(self._wiring.upstream([self.channel.name])) - {self.channel.name}
+        return set(self._wiring.upstream([self.tx_array.name]))
+
+    def _part_oscillators(self) -> None:
+        """Separate users cannot share an oscillator, unless its block says so itself."""
+        for name, block in self._wiring.blocks.items():
+            if isinstance(block, Oscillator) and "shared" not in block.given_parameters:
+                at_users = (name in self.transmitter()) == (self.plan.users == "uplink")
+                block.set_unchecked(shared=not (self.plan.users and at_users))
 
     def can_match_dacs(self) -> bool:
         """Whether a constellation reaches the DACs unchanged, and they can lay their levels on it."""

@@ -18,7 +18,7 @@ from beambits.flowgraphs.settings import TrainingSettings
 from beambits.flowgraphs.training.accounts import (
     Emission,
     Overhead,
-    amplifier_draw,
+    charge_amplifiers,
     design_metrics,
     net_metrics,
     total_of,
@@ -27,7 +27,7 @@ from beambits.flowgraphs.training.link import Link
 from beambits.flowgraphs.training.options import make_solver
 from beambits.flowgraphs.training.sounding import Sounding
 from beambits.flowgraphs.training.units import add_real_units, power_for
-from beambits.flowgraphs.training.users import missed_floor, user_metrics
+from beambits.flowgraphs.training.users import blocked_users, missed_floor, user_metrics
 from beambits.flowgraphs.training.wideband import find_ofdm
 from beambits.flowgraphs.training.wideband_sounding import OfdmSounding
 from beambits.flowgraphs.wiring import Wiring
@@ -45,6 +45,7 @@ class Training:
         self.previous: Design | None = None
         blocks = wiring.blocks.values()
         self._ahead = wiring.upstream([self.link.tx_array.name])
+        self._transmitter = self.link.transmitter()
         self._spending = [block for block in blocks if type(block).training_overhead is not Block.training_overhead]
 
     def bind(self, scheduler: Scheduler) -> None:
@@ -138,7 +139,9 @@ class Training:
             design = design.with_arrays(f_bb=design.f_bb * (link.source.orders_in_use() != 0))
         result.h = h = self._true_channel() if link.truth else self._known
         noise = self.system.noise if link.truth and link.noise else self._believed_noise
-        emission = Emission(radiated, amplifier_draw(result.blocks, metrics.get("radiated_power", 1.0), self._ahead))
+        sending = {name: block for name, block in result.blocks.items() if name in self._transmitter}
+        drawn = charge_amplifiers(sending, metrics.get("radiated_power", 1.0), self._ahead, self.power.transmit_power)
+        emission = Emission(radiated, drawn)
         if self.system.users:
             believed = replace(self.system, snr_db=-10 * math.log10(noise))
             metrics.update(user_metrics(h, design, believed, emission, link.precoder.linear))
@@ -151,7 +154,7 @@ class Training:
             share = self._ofdm.data_share if self._ofdm else 1.0
             metrics.update(net_metrics(rate, watts, result.samples, overhead, share))
         if self._sounding and link.truth and h.any():
-            metrics["estimation_nmse"] = _relative_error(self._estimate.h, link.turned(h))
+            metrics["estimation_nmse"] = self._estimation_error(link.turned(h))
         combiner = link.combiner.combiner_in_use()
         if combiner is not None:  # The equalizer has undone the oscillators' turn, which `h` does not have.
             turn = link.carrier_turn.conjugate()
@@ -159,8 +162,19 @@ class Training:
             design = design.with_arrays(w_bb=combiner if turn == 1 else combiner * turn)
         result.design = design if link.precoder.linear else None
         result.notes += design.unmet or self._shortfall(result) or missed_floor(result, self.solver.options)
+        result.notes += blocked_users(h, self.system.users) if self.system.users else ()
         if design.info:
             result.blocks.setdefault("training", dict(design.info))
+
+    def _estimation_error(self, truth: Matrix) -> float:
+        """Pilots also measure the gain and the phase of any further blocks on the way, which is no error."""
+        estimate = self._estimate.h
+        if self.link.has_further_blocks():
+            own = {"uplink": truth.ndim - 1, "downlink": truth.ndim - 2}.get(self.system.users or "")
+            others = tuple(axis for axis in range(truth.ndim) if axis != own)
+            along, energy = (np.sum(truth.conj() * x, others, keepdims=True) for x in (estimate, truth))
+            truth = truth * along / (energy + 1e-300)
+        return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth)) ** 2
 
     def _overhead(self, result: FrameResult, preambles: int) -> Overhead:
         added = sum([block.training_overhead() for block in self._spending])
@@ -180,7 +194,3 @@ class Training:
         if (rate := result.metrics.get("rate", floor)) < 0.99 * floor - scatter:
             return (f"min_rate of {floor:g} bit/s/Hz was missed: the link measured {rate:.4g}",)
         return ()
-
-
-def _relative_error(estimate: Matrix, truth: Matrix) -> float:
-    return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth)) ** 2

@@ -51,3 +51,14 @@ def missed_floor(result: FrameResult, options: Mapping[str, object]) -> tuple[st
     missing = 0.99 * np.asarray(floor) - 8 / math.sqrt(result.samples) - rates  # Four deviations of a frame's rate.
     user = int(np.argmax(missing))
     return (f"min_user_rate was missed: user {user} measured {rates[user]:.4g} bit/s/Hz",) if missing[user] > 0 else ()
+
+
+def blocked_users(h: Matrix, users: str) -> tuple[str, ...]:
+    """A sentence if some users have no channel while others do."""
+    reached = h.reshape(-1, *h.shape[-2:]).any(axis=(0, 2 if users == "downlink" else 1))
+    if reached.all() or not reached.any():
+        return ()
+    return (
+        f"a user has no channel: user {np.argmin(reached)} counts with a rate of 0, "
+        "and in no error rate if the solver sends it nothing",
+    )

@@ -188,3 +188,16 @@ def test_zero_forcing_on_all_carriers_of_a_tapped_channel_has_the_rate_of_raylei
     due = 3 * gamma(8 - 3 + 1).expect(lambda gain: np.log2(1 + 10**0.5 * gain))
     assert result.rate == pytest.approx(due, rel=0.012)
     assert result.curves()["carrier_rate"][0] == pytest.approx(due, rel=0.025)
+
+
+@DIRECTIONS
+def test_users_have_oscillators_of_their_own_and_the_array_has_one(name):
+    ends = {f"blocks.{end}_lo": {"type": "oscillator", "after": at} for end, at in (("tx", "dac"), ("rx", "rx_array"))}
+    graph = load(name, SMALL | ends)
+    assert (graph["tx_lo"].shared, graph["rx_lo"].shared) == (name == "downlink", name == "uplink")
+
+
+def test_a_user_without_a_channel_is_named(gaussian):
+    h = gaussian(3, 12) * [[1], [0], [1]]
+    frame = load("downlink", SMALL | {"blocks.channel": {"type": "matrix_channel", "matrix": h}}, solver="zf").step()
+    assert "user 1 counts with a rate of 0" in frame.notes[0]

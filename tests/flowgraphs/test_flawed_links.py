@@ -1,0 +1,58 @@
+"""What a trained link reports when further blocks lie on the way."""
+
+import pytest
+
+from beambits import BeambitsWarning, load
+
+LINK = {"tx_antennas": 8, "rx_antennas": 4, "tx_chains": 3, "rx_chains": 2, "streams": 2, "solver": "omp", "bits": 7}
+OSCILLATOR = {"type": "oscillator", "after": "rx_array"}
+
+
+@pytest.mark.parametrize("block", [OSCILLATOR, {"type": "fir_filter", "taps": [2], "after": "rx_array"}])
+@pytest.mark.parametrize("name", ["link", "ofdm"])
+def test_a_further_gain_or_phase_is_no_error_of_the_estimate(name, block):
+    plain, further = (load(name, LINK | extra, csi="pilots").run(6) for extra in ({}, {"blocks.further": block}))
+    assert further.estimation_nmse_db == pytest.approx(plain.estimation_nmse_db, abs=1)
+
+
+def test_an_amplifier_in_the_receiver_is_not_charged_as_the_transmitters():
+    lna = {"blocks.lna": {"type": "amplifier", "after": "rx_array", "backoff_db": 20}}
+    assert load("link", LINK | lna).step().power == load("link", LINK).step().power
+
+
+@pytest.mark.parametrize("after", ["dac", "tx_array"])
+def test_an_amplifier_reports_the_watts_that_are_charged(after):
+    settings = LINK | {"power.transmit_power": 10}
+    plain = load("link", settings).step()
+    frame = load("link", settings | {"blocks.pa": {"type": "amplifier", "after": after}}).step()
+    assert frame.power - (plain.power - 10) == pytest.approx(frame.blocks["pa"]["amplifier_power"])
+    assert frame.blocks["pa"]["output_power"] == pytest.approx(frame.radiated_power, rel=1e-3)
+
+
+def test_auto_says_when_the_data_miss_the_target():
+    drifting = OSCILLATOR | {"linewidth_hz": 2e3, "sample_rate": 1e8}
+    settings = LINK | {"csi": "pilots", "modulation": "auto", "snr_db": 25}
+    assert any(
+        "target_ber was missed" in note for note in load("link", settings | {"blocks.lo": drifting}).run(4).notes()
+    )
+    assert not any("was missed" in note for note in load("link", settings).run(20).notes())
+
+
+def test_a_single_carrier_says_when_echoes_spoil_it():
+    settings = LINK | {"source.symbol_rate": "100 MHz", "channel.clusters": 6}
+    for spread, spoiled in (("50 ns", True), ("1 ps", False)):
+        notes = load("link", settings | {"channel.delay_spread": spread}).run(4).notes()
+        assert any("use OFDM" in note for note in notes) == spoiled
+
+
+def test_an_idle_parameter_of_an_added_block_draws_a_warning():
+    with pytest.warns(BeambitsWarning, match="blocks.pa.am_pm_knee has no effect without am_pm_deg"):
+        load("link", LINK | {"blocks.pa": {"type": "amplifier", "after": "tx_array", "am_pm_knee": 0.5}})
+
+
+@pytest.mark.parametrize("solver", ["admm", "covariance", "digital", "uniform", "omp", "altmin"])
+@pytest.mark.filterwarnings("ignore:setting .x_chains has no effect")
+def test_every_baseline_takes_the_bits_of_each_end(solver):
+    sizes = {name: value for name, value in LINK.items() if name not in ("bits", "solver")}
+    frame = load("link", sizes, solver=solver, dac_bits=2, adc_bits=5).step()
+    assert (frame.dac_bits, frame.adc_bits) == (2, 5)
