@@ -68,11 +68,8 @@ def _sheet(results: "pd.DataFrame") -> Sheet:
     figures = [name for name in wanted if f"{name}_high" in results and name not in axes][:_FIGURES]
     counts = ["frames", *(name for name in ("outages", "lost_frames") if name in results and results[name].any())]
     headings = [heading(name, results.attrs) for name in figures]
-    header = [
-        *(f"{name}\n{heading(name, results.attrs).unit}".strip() for name in axes),
-        *counts,
-        *(f"{h.name}\n{h.unit}".strip() for h in headings),
-    ]
+    settings = [f"{name}\n{heading(name, results.attrs).unit}".strip() for name in axes]
+    header = [*settings, *counts, *(f"{h.name}\n{h.unit}".strip() for h in headings)]
     rows = [
         [*(short(row[name]) for name in axes + counts), *(_cell(row, name) for name in figures)]
         for row in results.head(_ROWS).to_dict("records")

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from beambits.core.arrays import Integers, Reals
+from beambits.core.arrays import Flags, Integers, Reals
 from beambits.core.modulation import required_sinr
 from beambits.solver.ee import curves
 from beambits.solver.ee.constellations import information
@@ -30,7 +30,7 @@ _BALANCING_STEPS = 10
 
 def with_constellations(task: Task, smooth: Judged) -> Iterator[Judged]:
     """Designs rated by the constellations that they carry: `smooth`, those of `mmse`, and some made to measure."""
-    cell, levels = task.cell, np.flatnonzero(task.allowed)
+    cell, levels = task.cell, np.flatnonzero(task.allowed).tolist()
     yield (best := _stepped(task, smooth))
     for level in levels:
         bits = np.full(cell.array.chains, task.allowed[level])
@@ -79,7 +79,7 @@ def _stepped(task: Task, judged: Judged) -> Judged:
     return judged._replace(rates=rates)
 
 
-def _ladder(task: Task, choosing: Reals, near: Judged) -> list[Integers]:
+def _ladder(task: Task, choosing: Flags, near: Judged) -> list[Integers]:
     """Each user's order, rung by rung. A rung raises one user: one below their floor, or else the cheapest.
 
     In the uplink that is the user who lacks the least SINR. In the downlink it is the least power for each bit.
@@ -118,7 +118,7 @@ class _Trim(Search):
     """The search for the least power, in which a user's "rate" is their SINR over the one that they need."""
 
     def __init__(self, task: Task, orders: Integers, headroom: float = _HEADROOMS[0]) -> None:
-        goal, floors = Goal(POWER, 0.0, task.goal.max_power), headroom * (orders > 0)
+        goal, floors = Goal(POWER, 0.0, task.goal.max_power), np.where(orders > 0, headroom, 0.0)
         super().__init__(task.cell, task.allowed, task.user_bits, goal, floors)
         self._orders, self._needed = orders, _needed(task, orders)
 

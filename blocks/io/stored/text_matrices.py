@@ -18,9 +18,7 @@ _AXES = {
     "tap": "tap",
 }
 """The headings of a column of indices, for each axis."""
-_POLAR = [
-    re.compile(rf"(.*[\W_])?({words})([\W_\d].*)?") for words in ("mag|magnitude|amplitude|abs", "phase|angle|arg")
-]
+_POLAR = r"(.*[\W_])?(mag|magnitude|amplitude|abs)([\W_\d].*)?", r"(.*[\W_])?(phase|angle|arg)([\W_\d].*)?"
 
 
 def parse(text: str, name: str) -> Contents:
@@ -41,7 +39,7 @@ def parse(text: str, name: str) -> Contents:
         header, values = _join_rails([header[column] for column in columns], values)
     values = values if values.imag.any() else values.real
     header = [_axis_named(word) for word in header]
-    if all(any(map(part.fullmatch, header)) for part in _POLAR):
+    if all(any(re.fullmatch(part, word) for word in header) for part in _POLAR):
         raise InputError("its columns give magnitude and phase; give real and imaginary parts instead")
     if not header and _numbers_the_rows(rows, values):
         raise InputError(
