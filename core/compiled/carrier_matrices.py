@@ -5,9 +5,8 @@ import numpy as np
 from beambits.core.arrays import Matrix, Planes
 from beambits.core.compiled import planes as layout
 from beambits.core.compiled.jit import kernel
-from beambits.core.compiled.octets import WIDTH, fetch, put, spread
-
-_STEP = 2 * WIDTH
+from beambits.core.compiled.planes import load, store
+from beambits.core.compiled.simd import LANES, cast
 
 
 class CarrierMatrices:
@@ -16,7 +15,7 @@ class CarrierMatrices:
     def __init__(self, matrices: Matrix) -> None:
         self._carriers = len(matrices)
         # The first carriers come again at the end, so that a vector may begin at any carrier.
-        wrapped = matrices[np.arange(self._carriers + _STEP) % self._carriers]
+        wrapped = matrices[np.arange(self._carriers + LANES) % self._carriers]
         self._table = layout.from_samples(wrapped.reshape(len(wrapped), -1).T)
 
     def apply(self, x: Planes, out: Planes, start: int, count: int) -> None:
@@ -28,25 +27,14 @@ class CarrierMatrices:
 def _multiply(table: Planes, carriers: int, carrier: int, x: Planes, out: Planes, count: int) -> None:
     """`table` has a channel for each entry of the matrix, row by row. The first sample lies on `carrier`."""
     rows, columns = out.shape[1], x.shape[1]
-    table_q, x_q, out_q = table.size // 2, x.size // 2, out.size // 2
-    zero, advance = spread(0.0), _STEP % carriers
-    for t in range(0, count, _STEP):
-        entry = carrier
+    advance = LANES % carriers
+    for t in range(0, count, LANES):
         for row in range(rows):
-            ai = aq = bi = bq = zero
+            i = q = cast(0.0, np.float32)
             for column in range(columns):
-                at = column * x.shape[2] + t
-                real, imaginary = fetch(table, entry), fetch(table, entry + table_q)
-                i, q = fetch(x, at), fetch(x, at + x_q)
-                ai, aq = ai + i * real - q * imaginary, aq + q * real + i * imaginary
-                real, imaginary = fetch(table, entry + WIDTH), fetch(table, entry + table_q + WIDTH)
-                i, q = fetch(x, at + WIDTH), fetch(x, at + x_q + WIDTH)
-                bi, bq = bi + i * real - q * imaginary, bq + q * real + i * imaginary
-                entry += table.shape[2]
-            at = row * out.shape[2] + t
-            put(out, at, ai)
-            put(out, at + WIDTH, bi)
-            put(out, at + out_q, aq)
-            put(out, at + out_q + WIDTH, bq)
+                real, imaginary = load(table, row * columns + column, carrier)
+                xi, xq = load(x, column, t)
+                i, q = i + xi * real - xq * imaginary, q + xq * real + xi * imaginary
+            store(out, row, t, i, q)
         carrier += advance
         carrier -= carriers if carrier >= carriers else 0

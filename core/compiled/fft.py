@@ -12,7 +12,7 @@ import numpy as np
 
 from beambits.core.arrays import Integers, Planes, Samples
 from beambits.core.compiled.jit import helper, inlined, kernel
-from beambits.core.compiled.octets import WIDTH, fetch, put, spread, transpose
+from beambits.core.compiled.octets import WIDTH, fetch, fetch_point, put, spread, spread_point, transpose, turned
 from beambits.core.compiled.simd import Lanes
 
 SLOT = 2 * WIDTH
@@ -97,30 +97,23 @@ def _lane_offsets(block: int, last: int, stride: int) -> tuple[int, int, int, in
 
 
 @inlined
-def _point(work: Planes, at: int) -> tuple[Lanes, Lanes]:
-    return fetch(work, at), fetch(work, at + WIDTH)
+def _times(point: Lanes, factor: complex) -> Lanes:
+    return point * spread_point(factor.real) + turned(point, spread_point(factor.imag))
 
 
 @inlined
-def _set_point(work: Planes, at: int, i: Lanes, q: Lanes) -> None:
-    put(work, at, i)
-    put(work, at + WIDTH, q)
+def _four_points(work: Planes, at: int, step: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """Bins 0, 2, 1 and 3 of the DFT of four points. That order makes the digit reversal a bit reversal."""
+    a, b = fetch_point(work, at), fetch_point(work, at + step)
+    c, d = fetch_point(work, at + 2 * step), fetch_point(work, at + 3 * step)
+    even, odd, across = a + c, b + d, turned(b - d, spread_point(1.0))
+    return even + odd, even - odd, (a - c) - across, (a - c) + across
 
 
 @inlined
-def _set_turned(work: Planes, at: int, i: Lanes, q: Lanes, turn: complex) -> None:
-    cosine, sine = spread(turn.real), spread(turn.imag)
-    _set_point(work, at, i * cosine - q * sine, q * cosine + i * sine)
-
-
-@inlined
-def _four_points(work: Planes, at: int, step: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """I and Q of bins 0, 2, 1 and 3 of the DFT of four points. That order makes the digit reversal a bit reversal."""
-    (ai, aq), (bi, bq) = _point(work, at), _point(work, at + step)
-    (ci, cq), (di, dq) = _point(work, at + 2 * step), _point(work, at + 3 * step)
-    ei, eq, fi, fq = ai + ci, aq + cq, ai - ci, aq - cq
-    gi, gq, hi, hq = bi + di, bq + dq, bi - di, bq - dq
-    return ei + gi, eq + gq, ei - gi, eq - gq, fi + hq, fq - hi, fi - hq, fq + hi
+def _put_four(work: Planes, at: int, step: int, points: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
+    for n, point in enumerate(points):
+        put(work, at + n * step, point)
 
 
 @inlined
@@ -132,31 +125,21 @@ def _butterflies(work: Planes, base: int, turns: Samples) -> None:
         step = span // 4 * SLOT
         for part in range(pace):
             at = base + part * span * SLOT
-            ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, step)  # The first needs no turning.
-            _set_point(work, at, ai, aq)
-            _set_point(work, at + step, bi, bq)
-            _set_point(work, at + 2 * step, ci, cq)
-            _set_point(work, at + 3 * step, di, dq)
+            _put_four(work, at, step, _four_points(work, at, step))  # The first needs no turning.
             for n in range(1, span // 4):
                 at += SLOT
-                ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, step)
-                _set_point(work, at, ai, aq)
-                _set_turned(work, at + step, bi, bq, turns[np.uint64(2 * n * pace)])
-                _set_turned(work, at + 2 * step, ci, cq, turns[np.uint64(n * pace)])
-                _set_turned(work, at + 3 * step, di, dq, turns[np.uint64(3 * n * pace)])
+                a, b, c, d = _four_points(work, at, step)
+                b, c = _times(b, turns[np.uint64(2 * n * pace)]), _times(c, turns[np.uint64(n * pace)])
+                _put_four(work, at, step, (a, b, c, _times(d, turns[np.uint64(3 * n * pace)])))
         span, pace = span // 4, pace * 4
     for part in range(size // 4 if span == 4 else 0):
         at = base + 4 * part * SLOT
-        ai, aq, bi, bq, ci, cq, di, dq = _four_points(work, at, SLOT)
-        _set_point(work, at, ai, aq)
-        _set_point(work, at + SLOT, bi, bq)
-        _set_point(work, at + 2 * SLOT, ci, cq)
-        _set_point(work, at + 3 * SLOT, di, dq)
+        _put_four(work, at, SLOT, _four_points(work, at, SLOT))
     for part in range(size // 2 if span == 2 else 0):
         at = base + 2 * part * SLOT
-        (ai, aq), (bi, bq) = _point(work, at), _point(work, at + SLOT)
-        _set_point(work, at, ai + bi, aq + bq)
-        _set_point(work, at + SLOT, ai - bi, aq - bq)
+        a, b = fetch_point(work, at), fetch_point(work, at + SLOT)
+        put(work, at, a + b)
+        put(work, at + SLOT, a - b)
 
 
 @helper
@@ -183,11 +166,11 @@ def transform_blocks(
 
     The slots in `empty` are zero. `turns` is exp(−2πj·k/size), and `work` has one row of size + 1 slots.
     """
-    reading, writing, zero = Route(*source), Route(*target), spread(0.0)
+    reading, writing, zero = Route(*source), Route(*target), spread_point(0.0)
     for channel in range(x.shape[1]):
         for block in range(0, blocks, WIDTH):
             for slot in empty:
-                _set_point(work, slot, zero, zero)
+                put(work, slot, zero)
             _load_and_transform(x, channel, reading, block, blocks - 1, work, 0, scale, turns)
             _scatter(work, 0, writing, block, blocks - 1, out, channel)
 
@@ -208,21 +191,27 @@ def filter_blocks(
 
     `bins` holds the slot of each k after a transform, and `work` a row for each input and each output.
     """
-    reading, writing, zero = Route(*source), Route(*target), spread(0.0)
+    reading, writing, zero = Route(*source), Route(*target), spread_point(0.0)
     size, rows, columns = weights.shape
-    area = work.shape[1]
+    area, one = work.shape[1], spread_point(1.0)
     for block in range(0, blocks, WIDTH):
         for column in range(columns):
             _load_and_transform(x, column, reading, block, blocks - 1, work, column * area, 1.0, turns)
         for k in range(size):
-            for row in range(rows):
-                ii = qq = iq = qi = zero
+            for row in range(0, rows, 2):  # Two rows share each load. An odd last one is done twice.
+                other = min(row + 1, rows - 1)
+                real = imaginary = other_real = other_imaginary = zero
                 for column in range(columns):
-                    weight = weights[k, row, column]
-                    real, imaginary = spread(weight.real), spread(weight.imag)
-                    i, q = _point(work, column * area + bins[k])
-                    ii, qq, iq, qi = ii + i * real, qq + q * imaginary, iq + i * imaginary, qi + q * real
-                _set_point(work, (columns + row) * area + k * SLOT, ii - qq, iq + qi)
+                    point = fetch_point(work, column * area + bins[k])
+                    first, second = weights[k, np.uint64(row), column], weights[k, np.uint64(other), column]
+                    real, imaginary = (
+                        real + point * spread_point(first.real),
+                        imaginary + point * spread_point(first.imag),
+                    )
+                    other_real = other_real + point * spread_point(second.real)
+                    other_imaginary = other_imaginary + point * spread_point(second.imag)
+                put(work, (columns + row) * area + k * SLOT, real + turned(imaginary, one))
+                put(work, (columns + other) * area + k * SLOT, other_real + turned(other_imaginary, one))
         for row in range(rows):
             _butterflies(work, (columns + row) * area, turns)
             _scatter(work, (columns + row) * area, writing, block, blocks - 1, out, row)
