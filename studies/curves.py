@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from beambits.flowgraphs.pictures.style import COLOURS, DASHES, literal
 from beambits.studies.idle import idle_axes
@@ -61,6 +61,8 @@ def entry(results: pd.DataFrame, axis: str, value: object) -> str:
     name, unit, _ = heading(axis, results.attrs)
     if isinstance(value, str) and not any(_is_number(other) or other[:1] == "[" for other in results[axis]):
         return value_name(value, results[axis])
+    if unit in ("Hz", "s") and not isinstance(value, str):
+        return f"{name}: {EngFormatter(unit).format_data(float(value))}"
     return f"{name}: {value_name(value, results[axis])} {unit}".strip()
 
 

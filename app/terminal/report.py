@@ -26,8 +26,9 @@ def table(*headers: str, numbers: Iterable[int] = ()) -> Table:
 
 
 def show(parts: Iterable[Sheet | str], heading: str = "") -> None:
-    """Tables and sentences, with an empty line around each table."""
+    """Tables and sentences, with an empty line around each table. In a file or a pipe, no row is folded."""
     screen, after_table = console(), bool(heading)
+    screen.width = screen.width if screen.is_terminal else 400
     if heading:
         screen.print(heading, style="bold", soft_wrap=True)
     for place, part in enumerate(parts):

@@ -181,10 +181,11 @@ class Search:
     def _without_silent_streams(self, candidate: Candidate) -> Candidate:
         """Where spare chains pay for their array gain alone, Gaussian streams may end up with no power."""
         problem = self.problem
-        if not problem.gaussian or candidate.family.aligned or (problem.tx.overlaps and problem.rx.overlaps):
+        if not problem.gaussian or candidate.family.aligned:
             return candidate
         directions, amplitudes, _ = np.linalg.svd(candidate.beamformers.baseband, full_matrices=False)
-        audible = amplitudes > 0.02 * amplitudes[0]
+        # A quick climb stops before such a stream has faded away.
+        audible = amplitudes > (0.15 if self.quick else 0.02) * amplitudes[0]
         if audible.all():
             return candidate
         rest = candidate.beamformers._replace(baseband=(directions * amplitudes)[:, audible])

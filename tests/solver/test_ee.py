@@ -169,3 +169,8 @@ def test_a_stream_far_below_the_strongest_is_used_at_high_snr(judge):
     design = solve(h, System(tx_chains=4, rx_chains=3, streams=3, snr_db=40), align=False)
     assert design.used_streams.all()
     assert judged(judge, h, design, 40) > 0.98 * design.info["rate"] > 10
+
+
+def test_no_stream_is_left_on_with_a_trace_of_power():
+    frames = load("link", oscillators="free", snr_db=0).run(100).frames
+    assert min(np.nanmin(frame.sinr) for frame in frames) > 0.1
