@@ -46,6 +46,7 @@ def parse(text: str, name: str) -> Contents:
             "its first column counts 0, 1, 2, … and may be an index; remove it or head it rx, "
             "or write its entries as 0.0, 1.0, …"
         )
+    header, values = _in_numbered_order(header, values) if header else (header, values)
     indices = [n for n, word in enumerate(header) if word in _AXES]
     if header.count("rx") == header.count("tx") == 1:
         array = _from_entries(header, values)
@@ -65,12 +66,28 @@ def _axis_named(heading: str) -> str:
     return next((axis for axis, words in _AXES.items() if re.fullmatch(f"({words}){endings}", heading)), heading)
 
 
+def _in_numbered_order(header: list[str], values: Values) -> tuple[list[str], Values]:
+    """Columns such as tx2 and tx1 are put in the order of their numbers."""
+    found = {n: match for n, word in enumerate(header) if (match := re.fullmatch(r"(\D*)(\d+)(\D*)", word))}
+    order = np.arange(len(header))
+    if len({match.group(1, 3) for match in found.values()}) == 1:
+        order[list(found)] = sorted(found, key=lambda n: int(found[n][2]))
+    return [header[n] for n in order], values[:, order]
+
+
 def _split_at_gaps(values: Values, rows: list[Row], text: str) -> Values:
     """Matrices of one size that empty lines part are frames. An empty line after every row parts nothing."""
     lines = text.split("\n")
     starts = [n for n in range(1, len(rows)) if not all(map(str.strip, lines[rows[n - 1].line : rows[n].line]))]
     sizes = set(np.diff([0, *starts, len(rows)]).tolist())
-    return values.reshape(len(starts) + 1, -1, values.shape[1]) if starts and len(sizes) == 1 < min(sizes) else values
+    if not starts or len(sizes) > 1 or sizes == {1}:
+        return values
+    if len(starts) == 1:
+        raise InputError(
+            f"the empty line above line {rows[starts[0]].line} parts it into two matrices of one size; remove that "
+            "line if they are one, or add the columns frame and rx if they are two"
+        )
+    return values.reshape(len(starts) + 1, -1, values.shape[1])
 
 
 def _from_rows(header: list[str], values: Values, indices: list[int]) -> Numbers:

@@ -327,6 +327,7 @@ def test_columns_of_indices_are_never_taken_for_entries(tmp_path, gaussian):
         np.testing.assert_allclose(read_channels(csv_file(tmp_path, header, entries)), h)
     rows = [(frame + 1, rx + 1, *h[frame, rx]) for frame, rx in np.ndindex(3, 2)]
     np.testing.assert_allclose(read_channels(csv_file(tmp_path, "frame,rx,tx1,tx2,tx3,tx4", rows)), h)
+    np.testing.assert_allclose(read_channels(csv_file(tmp_path, "frame,rx,tx4,tx3,tx2,tx1", rows)), h[..., ::-1])
     with pytest.raises(InputError, match="may be an index"):
         read_channels(csv_file(tmp_path, "", [(rx, *h[0, rx]) for rx in range(2)]))
     with pytest.raises(InputError, match="magnitude and phase"):
@@ -337,3 +338,5 @@ def test_matrices_that_empty_lines_part_are_frames(tmp_path, gaussian):
     h = gaussian(3, 2, 4).round(4)
     path = csv_file(tmp_path, "", [line for matrix in h for line in (*matrix, ())])
     np.testing.assert_allclose(read_channels(path, axes="frame,rx,tx"), h)
+    with pytest.raises(InputError, match="parts it into two matrices"):
+        read_channels(csv_file(tmp_path, "", [*h[0], (), *h[1]]))
