@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +62,7 @@ def entry(results: pd.DataFrame, axis: str, value: object) -> str:
     name, unit, _ = heading(axis, results.attrs)
     if isinstance(value, str) and not any(_is_number(other) or other[:1] == "[" for other in results[axis]):
         return value_name(value, results[axis])
-    if unit in ("Hz", "s") and not isinstance(value, str):
+    if unit in ("Hz", "s") and isinstance(value, Real):
         return f"{name}: {EngFormatter(unit).format_data(float(value))}"
     return f"{name}: {value_name(value, results[axis])} {unit}".strip()
 
