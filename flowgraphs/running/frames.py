@@ -109,7 +109,7 @@ class FrameLoop:
         if self._meter:
             result.notes += self._meter.frame_notes(metrics)
         for channel in self._dispersive if "sinr" in metrics else ():
-            result.notes += interference_note(channel, metrics["sinr"], design)
+            result.notes += interference_note(channel, metrics, design)
         for block in self._noting:
             result.notes += block.frame_notes(result.blocks[block.name])
         result.notes += self._calibration.notes(metrics, count)

@@ -1,23 +1,29 @@
 """The cyclic prefix: where it turns a convolution into a product on each carrier, and when it is too short."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from beambits.blocks import Block
 from beambits.blocks.channels.wideband import WidebandChannel
 from beambits.blocks.contract import roles
 from beambits.blocks.ofdm.modem import OfdmDemodulator, OfdmModulator
-from beambits.core.arrays import Reals
 from beambits.flowgraphs.wiring import Wiring
 from beambits.solver import Design
 
 _NOTICEABLE = 0.1
 """Interference matters from this share of all that disturbs the streams. It then costs about half a dB."""
 
+_AMPLIFIED = 1e-4
+"""Parting streams that lie close amplifies interference, so even this share may explain a rate below the model's."""
 
-def interference_note(channel: WidebandChannel, sinrs: Reals, design: Design | None) -> tuple[str, ...]:
+
+def interference_note(channel: WidebandChannel, metrics: Mapping[str, Any], design: Design | None) -> tuple[str, ...]:
     """A frame's note, if the echoes that no prefix covers matter beside its noise and distortion."""
-    stray, heard = channel.stray_share(), sinrs[sinrs > 0]
+    stray, heard = channel.stray_share(), metrics["sinr"][metrics["sinr"] > 0]
     least = max(_NOTICEABLE / heard.mean(), 1e-9) if len(heard) else 1.0
+    gaussian = set(metrics.get("modulation", ())) - {"off"} == {"gaussian"}
+    if gaussian and metrics["rate"] < 0.95 * metrics.get("bussgang_rate", 0) - 0.1:
+        least = min(least, _AMPLIFIED)
     if stray > least and design:  # Beams often miss the late clusters.
         tx, rx = design.f_rf * (design.dac_bits > 0), design.w_rf * (design.adc_bits > 0)
         stray = channel.stray_share(tx, rx) if (len(rx), len(tx)) == channel.h.shape[-2:] else stray

@@ -201,3 +201,10 @@ def test_a_user_without_a_channel_is_named(gaussian):
     h = gaussian(3, 12) * [[1], [0], [1]]
     frame = load("downlink", SMALL | {"blocks.channel": {"type": "matrix_channel", "matrix": h}}, solver="zf").step()
     assert "user 1 counts with a rate of 0" in frame.notes[0]
+
+
+def test_a_short_prefix_is_named_where_zero_forcing_amplifies_its_interference():
+    channel = {"blocks.channel": {"type": "cdl", "model": "D", "rx_antennas": "$antennas"}}
+    for prefix, named in ((16, True), (64, False)):
+        result = load("uplink-ofdm", channel, antennas=12, users=3, bits="ideal", solver="zf", prefix=prefix).run(6)
+        assert any("outlasts the cyclic prefix" in note for note in result.notes()) == named
