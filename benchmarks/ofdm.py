@@ -43,7 +43,7 @@ def load(carriers, length=None, **settings):
 
 
 def cases(carriers, folder):
-    """The bundled channel, whose taps outlast a short prefix; those of them within it; and their carriers' matrices."""
+    """The bundled channel; its first 17 taps from a file; and their carriers' matrices from a file."""
     bundled = load(carriers)
     taps = np.fft.ifft(np.fft.ifftshift(bundled.run(1).last.h, 0), axis=0)[:17]
     graphs = {BUNDLED: bundled}
@@ -99,7 +99,7 @@ def compare(carriers, peers, rounds):
     for name, speed in speeds.items():
         ratios = (f"{speeds[ours] / speed:9.1f}x" for ours in graphs if name not in graphs)
         print(f"{name:34}{speed / 1e6:12.2f}{evms[name]:10.3f}", *ratios)
-    del evms[BUNDLED]  # The peers have no convolution, and so no interference.
+    del evms[BUNDLED]  # The peers get the channel that was cut to 17 taps.
     return [name for name, evm in evms.items() if abs(evm - evms[list(graphs)[-1]]) > EVM_TOLERANCE_DB]
 
 

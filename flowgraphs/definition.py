@@ -103,17 +103,23 @@ class Definition:
 
     def warn_of_unused(self, names: Iterable[str]) -> None:
         for name in names:
-            reasons = [self._why_unused(key) for key in self.template.targets(name, self.blocks)]
+            targets = list(self.template.targets(name, self.blocks))
+            reasons = [self._why_unused(key) for key in targets]
             if all(reasons):
                 reason = reasons[0] if reasons else "since nothing uses it, or another setting has taken its place"
                 message = f"setting {name} has no effect {reason}{self.advice_on(name)}"
                 warnings.warn(message, BeambitsWarning, stacklevel=4)
-            for key in self.template.targets(name, self.blocks):
-                if key[0] == "blocks" and len(key) == 2 and (block := self.blocks.get(str(key[1]))):
-                    for parameter, reason in block.unused_parameters().items():
-                        if block.given_parameters.get(parameter) is not None:
-                            message = f"setting {name}.{parameter} has no effect {reason}"
-                            warnings.warn(message, BeambitsWarning, stacklevel=4)
+            for key in targets:
+                for parameter, why in self._unused_within(key).items():
+                    warnings.warn(f"setting {name}.{parameter} has no effect {why}", BeambitsWarning, stacklevel=4)
+
+    def _unused_within(self, key: Key) -> dict[str, str]:
+        """If `key` is a whole block, the parameters that it was given and does not use, with the reasons."""
+        block = self.blocks.get(str(key[1])) if key[0] == "blocks" and len(key) == 2 else None
+        if block is None:
+            return {}
+        given = block.given_parameters
+        return {name: why for name, why in block.unused_parameters().items() if given.get(name) is not None}
 
     def advice_on(self, name: str) -> str:
         """The end of a message about a variable that nothing uses, if a replaced block has such a parameter."""

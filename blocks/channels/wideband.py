@@ -201,7 +201,9 @@ class WidebandChannel(Channel):
             gains = sampled.symbol_gains(taps, float(stream.oversampling), delay + 1)
             on_time = int(np.argmax(sampled.tap_energies(gains)))
             h, step = gains[on_time], max(round(stream.oversampling), 1)
-            spaced = sampled.symbol_gains(taps, float(stream.oversampling), len(taps))[on_time % step :: step]
+            spaced = taps  # At one sample per symbol, each tap is already one symbol's gain.
+            if stream.oversampling != 1:
+                spaced = sampled.symbol_gains(taps, float(stream.oversampling), len(taps))[on_time % step :: step]
             self._windowed = spaced, 1.0 * (np.arange(len(spaced)) != on_time // step)
         return h, Transfer(np.concatenate([np.zeros((delay - on_time, *taps.shape[1:])), taps]))
 

@@ -179,9 +179,12 @@ class Link:
         if self.truth and [port.channels for port in ports] != [sizes.tx_antennas, sizes.rx_antennas]:
             raise InputError("width mismatch: the channel must join the two arrays", ("blocks", self.truth.name))
 
+    def _from_dac_to_adc(self) -> list[Block]:
+        return [self._wiring.blocks[name] for name in self._wiring.upstream([self.adc.name], stop=self.dac.name)]
+
     def keeps_levels(self) -> bool:
         """Whether the DACs' levels are known to reach the ADCs through nothing but the known channel and noise."""
-        path = (self._wiring.blocks[name] for name in self._wiring.upstream([self.adc.name], stop=self.dac.name))
+        path = self._from_dac_to_adc()
         ours = (self.dac, self.tx_array, self.channel, self.noise, self.rx_array, self.adc)
 
         def known(block: Block) -> bool:
@@ -194,7 +197,7 @@ class Link:
 
     def has_further_blocks(self) -> bool:
         """Whether anything but the roles and the path losses changes the signal between the two arrays' chains."""
-        path = (self._wiring.blocks[name] for name in self._wiring.upstream([self.adc.name], stop=self.dac.name))
+        path = self._from_dac_to_adc()
         return not all(isinstance(block, roles.Role | PathLoss) or block.passes_through for block in path)
 
     def transmitter(self) -> set[str]:

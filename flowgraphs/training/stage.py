@@ -54,6 +54,7 @@ class Training:
         tx_geometry, rx_geometry = link.geometries()
         self._ofdm = ofdm = find_ofdm(link, scheduler.wiring)
         names, self.power = list(link.source.modulations()), power_for(link, self.settings.power)
+        self._further_blocks = link.has_further_blocks()
         self._may_drop_streams = "auto" in names or "off" in names
         try:
             self.system = System(
@@ -169,7 +170,7 @@ class Training:
     def _estimation_error(self, truth: Matrix) -> float:
         """Pilots also measure the gain and the phase of any further blocks on the way, which is no error."""
         estimate = self._estimate.h
-        if self.link.has_further_blocks():
+        if self._further_blocks:
             own = {"uplink": truth.ndim - 1, "downlink": truth.ndim - 2}.get(self.system.users or "")
             others = tuple(axis for axis in range(truth.ndim) if axis != own)
             along, energy = (np.sum(truth.conj() * x, others, keepdims=True) for x in (estimate, truth))
